@@ -36,7 +36,7 @@ _PUBLIC = {
     "training.label_editor": "LabelEditor",
     "adapt.auto.room": "adapt_to_room",
     "adapt.context": "Context",
-    "adapt.ivn": "train_jointly train_reference",
+    "adapt.methods.vts.ivn": "train_jointly train_reference",
     "adapt.noise": "adapt_to_noise",
     "adapt.reverberation": "adapt_to_reverberation estimate_t60",
     "adapt.run": "recognise split_sessions",

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from revhtk.adapt.background import DECIBEL, Noise, digital_silence
-from revhtk.adapt.channel import excess_noise
+from revhtk.adapt.common.background import DECIBEL, Noise, digital_silence
+from revhtk.adapt.common.channel import excess_noise
+from revhtk.adapt.common.noise_estimation import survey_recordings, typical_normalisation
+from revhtk.adapt.common.spectra import Spectra
 from revhtk.adapt.context import DEFAULT_PAUSES
-from revhtk.adapt.pmc import Pmc
-from revhtk.adapt.spectra import Spectra
-from revhtk.adapt.survey import survey_recordings, typical_normalisation
+from revhtk.adapt.methods.pmc import Pmc
 from revhtk.errors import Failures, RevhtkError, StrPath, warn
 from revhtk.formats.script import ScriptEntry
 from revhtk.frontend.load import load_features

@@ -3,7 +3,8 @@
 import difflib
 import importlib
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from types import ModuleType
+from typing import TYPE_CHECKING, NamedTuple
 
 from revhtk.errors import RevhtkError
 
@@ -23,11 +24,15 @@ class MethodInfo:
     adapts_over_session: bool = True
     """False if no utterance depends on another, so that a session may be split among workers."""
     module: str | None = None
-    """Where ``decode_session`` is, under `revhtk.adapt`, if the module is not called ``name``."""
+    """Where ``decode_session`` is, under `revhtk.adapt`, if not in ``methods.NAME``."""
+
+    def implementation(self) -> ModuleType:
+        """Import the method's module."""
+        return importlib.import_module(f"revhtk.adapt.{self.module or 'methods.' + self.name}")
 
     def load(self) -> "Method":
         """Import the function that decodes a session."""
-        return importlib.import_module(f"revhtk.adapt.{self.module or self.name}").decode_session
+        return self.implementation().decode_session
 
 
 METHODS = {
@@ -46,6 +51,7 @@ METHODS = {
             "means adapted to reverberation, noise and channel",
             "Hirsch and Finster 2008",
             options=("t60", "beta", "tail"),
+            module="methods.hirsch.session",
         ),
         MethodInfo(
             "lee",
@@ -58,6 +64,7 @@ METHODS = {
             "frame-by-frame adaptation by first-order prediction",
             "Takiguchi, Nishimura and Ariki",
             options=("frames", "reflection", "delay"),
+            module="methods.takiguchi.prediction",
         ),
         MethodInfo(
             "pmc",
@@ -83,6 +90,7 @@ METHODS = {
             "feature compensation by a vector Taylor series",
             "Du and Huo",
             options=("gmm", "components", "order", "context", "channel", "iterations"),
+            module="methods.vts.compensation",
             adapts_over_session=False,
         ),
         MethodInfo(
@@ -125,3 +133,55 @@ def find_method(call: str) -> tuple[MethodInfo, dict[str, str]]:
             raise RevhtkError(f"{name}:{key} lacks a value", remedy=f"write {key}=VALUE")
         options[key] = value
     return method, options
+
+
+class Entry(NamedTuple):
+    """One line of ``revhtk methods``."""
+
+    name: str
+    summary: str
+    citation: str
+    call: str
+
+
+_BATEMAN = "Bateman, Bye and Hunt 1992"
+_FRONT_ENDS = (
+    ("cmn", "cepstral mean normalisation", "baseline"),
+    ("subtraction", "linear spectral subtraction", "Boll 1979"),
+    ("nonlinear-subtraction", "nonlinear spectral subtraction", "Lockwood and Boudy 1991"),
+    ("wiener", "two-stage Wiener filtering", "baseline"),
+    ("wpe", "weighted prediction error dereverberation", "nara_wpe"),
+    ("threshold", "spectral thresholding", _BATEMAN),
+    ("contrast", "spectral contrast normalisation", _BATEMAN),
+    ("imelda", "a linear discriminant from revhtk imelda", _BATEMAN),
+    ("highpass", "high-pass filtering over time", "Dobler, Meyer and Ruehl 1992"),
+    ("baseband", "the same cepstra at 8 and 16 kHz", "Hirsch and Finster 2008"),
+)
+_TRAINING = [
+    Entry(
+        "multi-condition",
+        "training in many rooms and noises",
+        "baseline",
+        "scripts/multicondition.sh",
+    ),
+    Entry("ivn", "joint training of the GMM and the models for vts", "Du and Huo", "revhtk ivn"),
+]
+
+
+def list_methods() -> dict[str, list[Entry]]:
+    """The methods under a heading for each way of using them."""
+    adapting = [
+        Entry(
+            name,
+            method.summary,
+            method.citation,
+            f"--adapt {name}" + (f"[:{'=,'.join(method.options)}=]" if method.options else ""),
+        )
+        for name, method in METHODS.items()
+    ]
+    front_ends = [Entry(*row, f"-C configs/methods/{row[0]}.cfg") for row in _FRONT_ENDS]
+    return {
+        "While decoding, with HViteLite or revhtk evaluate; each KEY=VALUE is optional": adapting,
+        "In the front end, after your own -C; train the models with it too": front_ends,
+        "In training": _TRAINING,
+    }

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from revhtk.adapt.common.tracking import LONGEST_T60, T60_STEP, Tracked, Tracker, climb
 from revhtk.adapt.context import DEFAULT_PAUSES, Context
-from revhtk.adapt.hirsch import Hirsch
-from revhtk.adapt.lee import Lee
-from revhtk.adapt.tracking import LONGEST_T60, T60_STEP, Tracked, Tracker, climb
+from revhtk.adapt.methods.hirsch.adaptation import Hirsch
+from revhtk.adapt.methods.lee import Lee
 from revhtk.errors import Failures, RevhtkError
 from revhtk.formats.script import ScriptEntry
 from revhtk.frontend.settings import FrontEnd

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from revhtk.adapt.chains import state_durations
+from revhtk.adapt.common.chains import state_durations
 from revhtk.adapt.context import DEFAULT_PAUSES
 from revhtk.errors import RevhtkError
 from revhtk.formats.dictionary import Dictionary, Pronunciation

@@ -52,8 +52,8 @@ def command(standard: Standard, hmm_list: str | None, **options: Any) -> None:
       revhtk ivn -C config -S noisy.scp --gmm ivn/gmm -I phones.mlf -H models -M ivn hmmlist
     """
     _check_usage(standard, hmm_list, options)
-    from revhtk.adapt.gmm import write_gmm
-    from revhtk.adapt.ivn import Utterance, train_jointly, train_reference
+    from revhtk.adapt.methods.vts.gmm import write_gmm
+    from revhtk.adapt.methods.vts.ivn import Utterance, train_jointly, train_reference
     from revhtk.formats.script import gather_entries
     from revhtk.frontend.bands import Bands
     from revhtk.frontend.load import load_features

@@ -2,7 +2,7 @@
 
 import click
 
-from revhtk.adapt.catalogue import list_methods
+from revhtk.adapt.registry import list_methods
 
 
 @click.command()

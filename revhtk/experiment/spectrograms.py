@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from revhtk.adapt.chains import state_durations
+from revhtk.adapt.common.chains import state_durations
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.files import atomic_output
 from revhtk.formats.text import encode_text

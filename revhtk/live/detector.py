@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from revhtk.adapt.background import SMOOTHING, digital_silence
-from revhtk.adapt.spectra import log_power
+from revhtk.adapt.common.background import SMOOTHING, digital_silence
+from revhtk.adapt.common.spectra import log_power
 from revhtk.frontend.bands import Bands
 
 SPAN = 0.6

@@ -1,17 +1,16 @@
 """The live recogniser of Hirsch and Finster (2008, sections 3.1 and 4.1)."""
 
-import importlib
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from revhtk.adapt.background import DECIBEL, SHORTEST_PAUSE, SMOOTHING, Noise
+from revhtk.adapt.common.background import DECIBEL, SHORTEST_PAUSE, SMOOTHING, Noise
+from revhtk.adapt.common.spectra import log_power
+from revhtk.adapt.common.tracking import Room, Tracked, Tracker
 from revhtk.adapt.context import Context
 from revhtk.adapt.registry import find_method
-from revhtk.adapt.spectra import log_power
-from revhtk.adapt.tracking import Room, Tracked, Tracker
 from revhtk.errors import RevhtkError, warn
 from revhtk.frontend.stream import FeatureStream
 from revhtk.live.detector import Detector, Heard
@@ -60,7 +59,7 @@ def listen(
         raise RevhtkError(
             f"{info.name} cannot follow a live stream", remedy=f"use one of {', '.join(METHODS)}"
         )
-    module = importlib.import_module(f"revhtk.adapt.{info.name}")
+    module = info.implementation()
     tracker = module.make_tracker(replace(context, options={**context.options, **options}))
     stream, scale = _unnormalised_stream(context, rate)
     period = 1e7 / rate

@@ -6,13 +6,13 @@ from hirsch_support import front_end, train
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from revhtk.adapt.background import Noise
-from revhtk.adapt.combination import combine, grand_variance
-from revhtk.adapt.decomposition import DecompositionScorer
-from revhtk.adapt.lee import Lee
-from revhtk.adapt.pmc import Pmc
-from revhtk.adapt.spectra import Spectra
-from revhtk.adapt.tracking import Room
+from revhtk.adapt.common.background import Noise
+from revhtk.adapt.common.combination import combine, grand_variance
+from revhtk.adapt.common.spectra import Spectra
+from revhtk.adapt.common.tracking import Room
+from revhtk.adapt.methods.decomposition import DecompositionScorer
+from revhtk.adapt.methods.lee import Lee
+from revhtk.adapt.methods.pmc import Pmc
 from revhtk.models.modelset import Mixtures
 
 PAUSES = ("sil", "sp")
@@ -155,7 +155,7 @@ def test_lee_follows_equations_11_to_18(with_variances):
 
 def test_lee_does_not_depend_on_the_size_of_its_blocks(monkeypatch):
     whole = Lee(train(), front_end(), PAUSES).reverberated(0.4)
-    monkeypatch.setattr("revhtk.adapt.lee.BLOCK", 20)
+    monkeypatch.setattr("revhtk.adapt.methods.lee.BLOCK", 20)
     in_blocks = Lee(train(), front_end(), PAUSES).reverberated(0.4)
     np.testing.assert_allclose(in_blocks.means, whole.means, atol=1e-4)
 

@@ -9,15 +9,15 @@ from hirsch_support import definitions_of, front_end, left_to_right, train
 from scipy.integrate import quad
 from scipy.interpolate import CubicSpline
 
-from revhtk.adapt.background import Noise
-from revhtk.adapt.chains import nearest_neighbours
-from revhtk.adapt.channel import estimate_channel
-from revhtk.adapt.hirsch import Hirsch
-from revhtk.adapt.hirsch_tail import carried_powers
+from revhtk.adapt.common.background import Noise
+from revhtk.adapt.common.chains import nearest_neighbours
+from revhtk.adapt.common.channel import estimate_channel
+from revhtk.adapt.common.spectra import Spectra
+from revhtk.adapt.common.tracking import Room, climb
+from revhtk.adapt.methods.hirsch.adaptation import Hirsch
+from revhtk.adapt.methods.hirsch.splines import derivative_maps, difference_filters
+from revhtk.adapt.methods.hirsch.tail import carried_powers
 from revhtk.adapt.reverberation import adapt_to_reverberation
-from revhtk.adapt.spectra import Spectra
-from revhtk.adapt.splines import derivative_maps, difference_filters
-from revhtk.adapt.tracking import Room, climb
 from revhtk.formats.definitions import Array, Gaussian, Hmm, State
 from revhtk.models.convert import flatten, to_definitions
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from methods_support import STRINGS, decode, literal_shares, random_mixtures, speak
 
-from revhtk.adapt.mllr import Mllr
+from revhtk.adapt.methods.mllr import Mllr
 from revhtk.errors import RevhtkError
 from revhtk.formats.kinds import ParameterKind
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from methods_support import STRINGS, decode, log_gaussian, random_mixtures, speak, wrong_strings
 
-from revhtk.adapt.projection import ProjectionTable, cepstral_blocks
+from revhtk.adapt.methods.projection import ProjectionTable, cepstral_blocks
 from revhtk.errors import RevhtkError
 from revhtk.formats.kinds import ParameterKind
 

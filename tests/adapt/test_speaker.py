@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from methods_support import STRINGS, decode, literal_shares, random_mixtures, speak
 
-from revhtk.adapt.speaker import move_means, stretch_transitions
+from revhtk.adapt.methods.speaker import move_means, stretch_transitions
 
 
 def test_two_utterances_leave_64_percent_of_the_reference():

@@ -10,14 +10,14 @@ from methods_support import (
     toy_models,
 )
 
-from revhtk.adapt.reflection import LEAST_VARIANCE_SHARE, Composite, ReflectionScorer
-from revhtk.adapt.takiguchi import (
+from revhtk.adapt.methods.takiguchi.prediction import (
     Aligned,
     band_powers,
     improve_alpha,
     improve_channel,
     previous_powers,
 )
+from revhtk.adapt.methods.takiguchi.scorer import LEAST_VARIANCE_SHARE, Composite, ReflectionScorer
 from revhtk.frontend.bands import Bands
 from revhtk.models.likelihood import GaussianTable
 

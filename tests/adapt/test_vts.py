@@ -15,9 +15,15 @@ from methods_support import (
 )
 from scipy.stats import multivariate_normal
 
-from revhtk.adapt.gmm import derive_gmm, read_gmm, write_gmm
-from revhtk.adapt.ivn import retrain_gmm
-from revhtk.adapt.vts import Compensator, Distortion, NoisyGmm, VtsSettings, smooth_posteriors
+from revhtk.adapt.methods.vts.compensation import (
+    Compensator,
+    Distortion,
+    NoisyGmm,
+    VtsSettings,
+    smooth_posteriors,
+)
+from revhtk.adapt.methods.vts.gmm import derive_gmm, read_gmm, write_gmm
+from revhtk.adapt.methods.vts.ivn import retrain_gmm
 from revhtk.errors import RevhtkError
 from revhtk.frontend.bands import Bands
 from revhtk.frontend.load import extract_features

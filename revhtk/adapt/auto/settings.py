@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from revhtk.adapt.options import integer_option
+from revhtk.adapt.common.options import integer_option
 from revhtk.errors import RevhtkError
 
 PARTS = ("reverberation", "channel", "noise", "pauses", "speaker", "scales", "cap")

@@ -8,7 +8,7 @@ import numpy as np
 from revhtk.adapt.auto.clean import Clean
 from revhtk.adapt.auto.kernel import delayed_average
 from revhtk.adapt.auto.speaker import Share
-from revhtk.adapt.occupation import sounding
+from revhtk.adapt.common.occupation import sounding
 from revhtk.frontend.load import Features
 
 _SILENCE_REACH = 0.08  # seconds over which digital silence spoils windows and differences

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from revhtk.adapt.background import Noise
-from revhtk.adapt.spectra import Spectra, log_power
+from revhtk.adapt.common.background import Noise
+from revhtk.adapt.common.spectra import Spectra, log_power
 from revhtk.models.modelset import Mixtures
 
 BLOCK = 2048

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from revhtk.adapt.chains import state_durations
+from revhtk.adapt.common.chains import state_durations
 from revhtk.frontend.bands import Bands
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.modelset import Mixtures, ModelSet

@@ -1,19 +1,16 @@
 """HMM adaptation to reverberation, noise and channel (Hirsch and Finster 2008)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from revhtk.adapt.chains import build_chains, decay_rate
-from revhtk.adapt.channel import added_noise
-from revhtk.adapt.context import Context, Outcome
-from revhtk.adapt.options import flag_option, real_option
-from revhtk.adapt.spectra import Spectra, log_power
-from revhtk.adapt.splines import derivative_maps, difference_filters
-from revhtk.adapt.tracking import Room, Scoring, Tracker, t60_option, track_session
-from revhtk.formats.script import ScriptEntry
+from revhtk.adapt.common.chains import build_chains, decay_rate
+from revhtk.adapt.common.channel import added_noise
+from revhtk.adapt.common.spectra import Spectra, log_power
+from revhtk.adapt.common.tracking import Room, Scoring
+from revhtk.adapt.methods.hirsch.splines import derivative_maps, difference_filters
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.likelihood import GaussianTable
 from revhtk.models.modelset import Mixtures, ModelSet
@@ -106,19 +103,3 @@ class Hirsch:
 
 
 _prepared = lru_cache(1)(Hirsch)
-
-
-def make_tracker(context: Context) -> Tracker:
-    """The paper's online system, for one session."""
-    beta = real_option(context.options, "beta", BETA, 0, 2)
-    adapter = _prepared(context.models, context.front_end, context.pauses, beta)
-    if flag_option(context.options, "tail", False):
-        from revhtk.adapt.hirsch_tail import TailTracker
-
-        return TailTracker(context, adapter, t60_option(context))
-    return Tracker(context, adapter, t60_option(context))
-
-
-def decode_session(context: Context, entries: Sequence[ScriptEntry]) -> Iterator[Outcome]:
-    """Decode the recordings of one session in order."""
-    return track_session(make_tracker(context), entries)

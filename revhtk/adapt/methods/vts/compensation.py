@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from revhtk.adapt.common.occupation import sounding
+from revhtk.adapt.common.options import integer_option, real_option
+from revhtk.adapt.common.utterances import Decoded, decode_each
 from revhtk.adapt.context import Context, Outcome
-from revhtk.adapt.gmm import COMPONENTS, MOST_COMPONENTS, derive_gmm, read_gmm
-from revhtk.adapt.occupation import sounding
-from revhtk.adapt.options import integer_option, real_option
-from revhtk.adapt.utterances import Decoded, decode_each
+from revhtk.adapt.methods.vts.gmm import COMPONENTS, MOST_COMPONENTS, derive_gmm, read_gmm
 from revhtk.errors import RevhtkError
 from revhtk.formats.script import ScriptEntry
 from revhtk.frontend.bands import Bands

@@ -1,4 +1,4 @@
-"""Training for `revhtk.adapt.vts`: its GMM, and joint IVN training (Du and Huo, section 3).
+"""Training for `revhtk.adapt.methods.vts.compensation`: its GMM, and joint IVN training (Du and Huo, section 3).
 
 The statics of all recordings are held in memory, about 20 MB an hour for each of three copies.
 """
@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from revhtk.adapt.gmm import COMPONENTS
-from revhtk.adapt.occupation import sounding
-from revhtk.adapt.vts import Compensator, VtsSettings
+from revhtk.adapt.common.occupation import sounding
+from revhtk.adapt.methods.vts.compensation import Compensator, VtsSettings
+from revhtk.adapt.methods.vts.gmm import COMPONENTS
 from revhtk.errors import RevhtkError, warn
 from revhtk.frontend.bands import Bands
 from revhtk.frontend.settings import FrontEnd

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from revhtk.adapt.spectra import log_power
+from revhtk.adapt.common.spectra import log_power
 from revhtk.frontend.bands import Bands
 
 DECIBEL = np.log(10) / 10

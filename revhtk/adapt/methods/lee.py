@@ -6,13 +6,20 @@ from functools import lru_cache
 
 import numpy as np
 
-from revhtk.adapt.chains import build_chains, decay_rate
-from revhtk.adapt.channel import excess_noise
-from revhtk.adapt.combination import BLOCK, combine, floored, linear_moments, log_moments, scaled
+from revhtk.adapt.common.chains import build_chains, decay_rate
+from revhtk.adapt.common.channel import excess_noise
+from revhtk.adapt.common.combination import (
+    BLOCK,
+    combine,
+    floored,
+    linear_moments,
+    log_moments,
+    scaled,
+)
+from revhtk.adapt.common.options import flag_option
+from revhtk.adapt.common.spectra import Spectra
+from revhtk.adapt.common.tracking import Room, Scoring, Tracker, t60_option, track_session
 from revhtk.adapt.context import Context, Outcome
-from revhtk.adapt.options import flag_option
-from revhtk.adapt.spectra import Spectra
-from revhtk.adapt.tracking import Room, Scoring, Tracker, t60_option, track_session
 from revhtk.formats.script import ScriptEntry
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.likelihood import GaussianTable

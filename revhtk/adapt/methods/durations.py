@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from revhtk.adapt import none
 from revhtk.adapt.context import Context, Outcome
+from revhtk.adapt.methods import none
 from revhtk.formats.durations import POSITIONS, read_durations
 from revhtk.formats.script import ScriptEntry
 from revhtk.search.positions import DurationCounts

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from revhtk.adapt.hirsch import Hirsch
-from revhtk.adapt.tracking import Room, Tracked, Tracker
+from revhtk.adapt.common.tracking import Room, Tracked, Tracker
+from revhtk.adapt.methods.hirsch.adaptation import Hirsch
 from revhtk.models.likelihood import GaussianTable
 from revhtk.search.hypothesis import Hypothesis
 

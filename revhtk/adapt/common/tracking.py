@@ -11,12 +11,18 @@ from typing import Protocol
 
 import numpy as np
 
-from revhtk.adapt.background import DECIBEL, Noise, digital_silence, levels, noise_before_speech
-from revhtk.adapt.channel import estimate_channel, guess_level
+from revhtk.adapt.common.background import (
+    DECIBEL,
+    Noise,
+    digital_silence,
+    levels,
+    noise_before_speech,
+)
+from revhtk.adapt.common.channel import estimate_channel, guess_level
+from revhtk.adapt.common.options import real_option
+from revhtk.adapt.common.spectra import Spectra, log_power
+from revhtk.adapt.common.utterances import Decoded, decode_each
 from revhtk.adapt.context import Context, Outcome, pause_states
-from revhtk.adapt.options import real_option
-from revhtk.adapt.spectra import Spectra, log_power
-from revhtk.adapt.utterances import Decoded, decode_each
 from revhtk.formats.script import ScriptEntry
 from revhtk.frontend.load import Features
 from revhtk.search.hypothesis import Hypothesis

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from revhtk.adapt.common.occupation import instructive_frames, path_occupation
+from revhtk.adapt.common.options import flag_option, integer_option, real_option
+from revhtk.adapt.common.utterances import Decoded, decode_each
 from revhtk.adapt.context import Context, Outcome, pause_states
-from revhtk.adapt.occupation import instructive_frames, path_occupation
-from revhtk.adapt.options import flag_option, integer_option, real_option
-from revhtk.adapt.utterances import Decoded, decode_each
 from revhtk.formats.script import ScriptEntry
 from revhtk.frontend.load import Features
 from revhtk.models.likelihood import GaussianTable

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from revhtk.adapt.background import (
+from revhtk.adapt.common.background import (
     SHORTEST_PAUSE,
     SMOOTHING,
     Noise,
@@ -13,9 +13,9 @@ from revhtk.adapt.background import (
     find_pauses,
     levels,
 )
-from revhtk.adapt.channel import estimate_channel, excess_noise, guess_level
-from revhtk.adapt.combination import combine
-from revhtk.adapt.spectra import Spectra, log_power
+from revhtk.adapt.common.channel import estimate_channel, excess_noise, guess_level
+from revhtk.adapt.common.combination import combine
+from revhtk.adapt.common.spectra import Spectra, log_power
 from revhtk.errors import Failures, RevhtkError, StrPath
 from revhtk.formats.audio import Audio, read_audio
 from revhtk.formats.script import ScriptEntry

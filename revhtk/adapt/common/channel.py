@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from revhtk.adapt.background import DECIBEL, Noise
-from revhtk.adapt.spectra import Spectra, log_power
+from revhtk.adapt.common.background import DECIBEL, Noise
+from revhtk.adapt.common.spectra import Spectra, log_power
 
 TRUST = 100.0
 """Frames of clean speech that the previous estimate is worth; it rules in bands lost in noise."""

@@ -9,10 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from revhtk.adapt.common.occupation import instructive_frames, path_occupation, static_size
+from revhtk.adapt.common.options import integer_option
+from revhtk.adapt.common.utterances import Decoded, decode_each
 from revhtk.adapt.context import Context, Outcome, pause_states
-from revhtk.adapt.occupation import instructive_frames, path_occupation, static_size
-from revhtk.adapt.options import integer_option
-from revhtk.adapt.utterances import Decoded, decode_each
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.script import ScriptEntry
 from revhtk.frontend.load import Features

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from revhtk.adapt.common.occupation import static_size
+from revhtk.adapt.common.options import choice_option
+from revhtk.adapt.common.utterances import Decoded, decode_each
 from revhtk.adapt.context import Context, Outcome
-from revhtk.adapt.occupation import static_size
-from revhtk.adapt.options import choice_option
-from revhtk.adapt.utterances import Decoded, decode_each
 from revhtk.errors import RevhtkError
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.script import ScriptEntry

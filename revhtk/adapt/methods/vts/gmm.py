@@ -1,4 +1,4 @@
-"""The GMM of clean static features that `revhtk.adapt.vts` compensates towards.
+"""The GMM of clean static features that `revhtk.adapt.methods.vts.compensation` compensates towards.
 
 Its file is an ordinary MMF with one HMM of one emitting state.
 """
@@ -7,8 +7,8 @@ import functools
 
 import numpy as np
 
+from revhtk.adapt.common.occupation import static_size
 from revhtk.adapt.context import pause_states
-from revhtk.adapt.occupation import static_size
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.definitions import Array, Definitions, Gaussian, Hmm, State
 from revhtk.formats.kinds import ParameterKind

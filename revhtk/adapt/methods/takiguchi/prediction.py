@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from revhtk.adapt.common.occupation import instructive_frames, path_occupation
+from revhtk.adapt.common.options import flag_option, integer_option
+from revhtk.adapt.common.utterances import Decoded, decode_each
 from revhtk.adapt.context import Context, Outcome, pause_states
-from revhtk.adapt.occupation import instructive_frames, path_occupation
-from revhtk.adapt.options import flag_option, integer_option
-from revhtk.adapt.reflection import Composite, ReflectionScorer
-from revhtk.adapt.utterances import Decoded, decode_each
+from revhtk.adapt.methods.takiguchi.scorer import Composite, ReflectionScorer
 from revhtk.errors import RevhtkError
 from revhtk.formats.script import ScriptEntry
 from revhtk.frontend.bands import Bands

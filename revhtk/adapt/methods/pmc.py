@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from revhtk.adapt.background import Noise
-from revhtk.adapt.channel import excess_noise
-from revhtk.adapt.combination import combine, grand_variance
+from revhtk.adapt.common.background import Noise
+from revhtk.adapt.common.channel import excess_noise
+from revhtk.adapt.common.combination import combine, grand_variance
+from revhtk.adapt.common.options import choice_option
+from revhtk.adapt.common.spectra import Spectra
+from revhtk.adapt.common.tracking import Room, Scoring, Tracker, track_session
 from revhtk.adapt.context import Context, Outcome
-from revhtk.adapt.options import choice_option
-from revhtk.adapt.spectra import Spectra
-from revhtk.adapt.tracking import Room, Scoring, Tracker, track_session
 from revhtk.formats.script import ScriptEntry
 from revhtk.models.likelihood import GaussianTable
 from revhtk.models.modelset import Mixtures, ModelSet

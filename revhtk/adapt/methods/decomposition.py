@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from revhtk.adapt.combination import combine
+from revhtk.adapt.common.combination import combine
+from revhtk.adapt.common.options import flag_option
+from revhtk.adapt.common.spectra import Spectra, log_power
+from revhtk.adapt.common.tracking import Room, Scoring, Tracker, track_session
 from revhtk.adapt.context import Context, Outcome
-from revhtk.adapt.options import flag_option
-from revhtk.adapt.spectra import Spectra, log_power
-from revhtk.adapt.tracking import Room, Scoring, Tracker, track_session
 from revhtk.formats.script import ScriptEntry
 from revhtk.models.likelihood import GaussianTable, log_sum_by_state
 from revhtk.runtime.jit import kernel

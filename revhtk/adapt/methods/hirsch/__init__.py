@@ -1,0 +1,1 @@
+"""HMM adaptation to reverberation, noise and channel (Hirsch and Finster 2008)."""

@@ -1,0 +1,1 @@
+"""Frame-by-frame adaptation by first-order prediction (Takiguchi, Nishimura and Ariki)."""

@@ -1,0 +1,1 @@
+"""Feature compensation by a vector Taylor series, and its training (Du and Huo)."""
