@@ -16,8 +16,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from revhtk.formats.dictionary import Dictionary, read_dictionary
-from revhtk.formats.labels import read_mlf
-from revhtk.formats.lattice import Network, write_network
+from revhtk.formats.labels.files import read_mlf
+from revhtk.formats.networks.lattice import Network, write_network
 
 START, END = "SENT-START", "SENT-END"
 FOLLOWERS = 20

@@ -14,10 +14,10 @@ import numpy as np
 
 from revhtk.adapt.context import Context
 from revhtk.adapt.run import recognise
-from revhtk.formats.config import read_config
 from revhtk.formats.dictionary import read_dictionary
-from revhtk.formats.labels import LabelSource
+from revhtk.formats.labels.files import LabelSource
 from revhtk.formats.script import ScriptEntry, read_script
+from revhtk.formats.settings.config import read_config
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.store import load_models
 from revhtk.search.recogniser import Recogniser, SearchSettings

@@ -6,8 +6,8 @@ import struct
 import numpy as np
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.audio import Audio
-from revhtk.formats.config import Config
+from revhtk.formats.audio.files import Audio
+from revhtk.formats.settings.config import Config
 from revhtk.frontend.load import extract_features
 from revhtk.frontend.settings import FrontEnd
 

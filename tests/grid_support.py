@@ -8,10 +8,10 @@ import numpy as np
 
 from revhtk.errors import RevhtkError, warn
 from revhtk.experiment.word_models import train_word_models
-from revhtk.formats.audio import Audio, write_wav
-from revhtk.formats.config import Config
-from revhtk.formats.grammar import read_grammar
-from revhtk.formats.lattice import write_network
+from revhtk.formats.audio.files import Audio, write_wav
+from revhtk.formats.networks.grammar import read_grammar
+from revhtk.formats.networks.lattice import write_network
+from revhtk.formats.settings.config import Config
 from revhtk.frontend.load import extract_features
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.store import save_models

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from revhtk.formats.audio import Audio, write_wav
-from revhtk.formats.config import read_config
-from revhtk.formats.definitions import Array, Definitions, Gaussian, Hmm, State
-from revhtk.formats.mmf import write_mmf
+from revhtk.formats.audio.files import Audio, write_wav
+from revhtk.formats.mmf.definitions import Array, Definitions, Gaussian, Hmm, State
+from revhtk.formats.mmf.files import write_mmf
+from revhtk.formats.settings.config import read_config
 from revhtk.frontend.load import extract_features
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.convert import flatten

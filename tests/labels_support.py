@@ -6,8 +6,8 @@ import random
 import numpy as np
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.definitions import Array, Definitions, Gaussian, Hmm, State
 from revhtk.formats.kinds import ParameterKind
+from revhtk.formats.mmf.definitions import Array, Definitions, Gaussian, Hmm, State
 
 SAVED = {
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),

@@ -6,12 +6,12 @@ import numpy as np
 
 from revhtk.adapt.context import Context
 from revhtk.adapt.registry import find_method
-from revhtk.formats.audio import Audio, write_wav
-from revhtk.formats.config import read_config
-from revhtk.formats.definitions import Array, Definitions, Gaussian, Hmm, State
+from revhtk.formats.audio.files import Audio, write_wav
 from revhtk.formats.dictionary import read_dictionary
-from revhtk.formats.lattice import read_network
+from revhtk.formats.mmf.definitions import Array, Definitions, Gaussian, Hmm, State
+from revhtk.formats.networks.lattice import read_network
 from revhtk.formats.script import parse_entry
+from revhtk.formats.settings.config import read_config
 from revhtk.frontend.load import extract_features
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.convert import flatten

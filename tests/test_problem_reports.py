@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from tones_support import ALIGN, SAID, TRAIN, mlf, record, words_in, write
 
-from revhtk.formats.labels import LabelSource
+from revhtk.formats.labels.files import LabelSource
 from revhtk.formats.parameters import read_parameters
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from revhtk.cli.main import run
-from revhtk.formats.audio import Audio, write_wav
-from revhtk.formats.labels import LabelSource
+from revhtk.formats.audio.files import Audio, write_wav
+from revhtk.formats.labels.files import LabelSource
 
 PITCH = {"sil": 0, "lo": 500, "hi": 2000}
 SAID = {"a": "LOW HIGH", "b": "HIGH LOW", "c": "LOW HIGH LOW", "d": "HIGH LOW HIGH"}

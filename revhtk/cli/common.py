@@ -10,7 +10,7 @@ import click
 from revhtk import __version__
 
 if TYPE_CHECKING:
-    from revhtk.formats.config import Config
+    from revhtk.formats.settings.config import Config
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class HtkCommand(click.Command):
         return joined
 
     def invoke(self, ctx: click.Context) -> Any:
-        from revhtk.formats.config import read_config
+        from revhtk.formats.settings.config import read_config
 
         take = ctx.params.pop
         if take("_echo"):

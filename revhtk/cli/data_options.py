@@ -7,8 +7,8 @@ import click
 from revhtk.cli.model_options import Command
 
 if TYPE_CHECKING:
-    from revhtk.formats.config import Config
-    from revhtk.formats.labels import LabelSource
+    from revhtk.formats.labels.files import LabelSource
+    from revhtk.formats.settings.config import Config
 
 _OPTIONS = (
     ("-I", "mlf_paths", "MLF", "Load transcriptions."),
@@ -35,7 +35,7 @@ def data_config(config: "Config", options: dict[str, Any]) -> "Config":
 
 def label_source(config: "Config", options: dict[str, Any]) -> "LabelSource":
     """The transcriptions that ``-I -L -X -G`` name."""
-    from revhtk.formats.labels import LabelSource, LabelStyle
+    from revhtk.formats.labels.files import LabelSource, LabelStyle
 
     return LabelSource(
         options["mlf_paths"],

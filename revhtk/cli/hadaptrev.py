@@ -15,8 +15,8 @@ from revhtk.cli.model_options import (
 from revhtk.errors import Failures
 
 if TYPE_CHECKING:
-    from revhtk.formats.config import Config
     from revhtk.formats.dictionary import Dictionary
+    from revhtk.formats.settings.config import Config
     from revhtk.models.modelset import ModelSet
     from revhtk.search.recogniser import Recogniser
 
@@ -157,8 +157,8 @@ def _recogniser(
     pauses: tuple[str, ...],
 ) -> "Recogniser":
     from revhtk.cli.adaptation import add_pause_word
-    from revhtk.formats.labels import LabelSource, LabelStyle
-    from revhtk.formats.lattice import read_network
+    from revhtk.formats.labels.files import LabelSource, LabelStyle
+    from revhtk.formats.networks.lattice import read_network
     from revhtk.search.recogniser import Recogniser
     from revhtk.search.settings import SearchSettings
 

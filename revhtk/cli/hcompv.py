@@ -12,9 +12,9 @@ from revhtk.cli.model_options import binary_option, mmf_option, output_folder_op
 from revhtk.errors import Failures, RevhtkError
 
 if TYPE_CHECKING:
-    from revhtk.formats.config import Config
     from revhtk.formats.kinds import ParameterKind
     from revhtk.formats.script import ScriptEntry
+    from revhtk.formats.settings.config import Config
     from revhtk.frontend.load import Features
 
 _FOR_MODELS = {
@@ -114,7 +114,7 @@ def _write_model(
 ) -> None:
     import numpy as np
 
-    from revhtk.formats.mmf import read_prototype, write_folder
+    from revhtk.formats.mmf.files import read_prototype, write_folder
     from revhtk.training import flat_start
 
     definitions, name = read_prototype(options["mmf_paths"], prototype)

@@ -16,9 +16,9 @@ from revhtk.cli.model_options import (
 from revhtk.errors import Failures, RevhtkError, log, warn
 
 if TYPE_CHECKING:
-    from revhtk.formats.accumulators import Statistics
-    from revhtk.formats.config import Config
     from revhtk.formats.script import ScriptEntry
+    from revhtk.formats.settings.config import Config
+    from revhtk.formats.statistics.accumulators import Statistics
     from revhtk.models.modelset import ModelSet
     from revhtk.training.baum_welch import Outcome
     from revhtk.training.forward_backward import Pruning
@@ -105,7 +105,7 @@ def command(standard: Standard, hmm_list: str, files: tuple[str, ...], **options
 
 
 def _update_settings(config: "Config", options: dict[str, Any]) -> "UpdateSettings":
-    from revhtk.formats.mmf_parser import MIN_WEIGHT
+    from revhtk.formats.mmf.parser import MIN_WEIGHT
     from revhtk.training.update import UpdateSettings
 
     return UpdateSettings(

@@ -51,7 +51,7 @@ def command(
       echo 'MU 2 {*.state[2-4].mix}' > split.hed
       HHEdLite -H hmm1/models -M hmm2 split.hed hmmlist
     """
-    from revhtk.formats.mmf import read_definitions, write_folder, write_mmf
+    from revhtk.formats.mmf.files import read_definitions, write_folder, write_mmf
     from revhtk.training.editing.editor import edit_models
     from revhtk.training.editing.workspace import place_models
 

@@ -8,12 +8,12 @@ import click
 from revhtk.cli.common import Real, Standard, htk_command
 from revhtk.errors import Failures, RevhtkError, log
 from revhtk.formats.dictionary import plain_spelling, read_dictionary
-from revhtk.formats.labels import LabelSource, LabelStyle, LabelWriter
+from revhtk.formats.labels.files import LabelSource, LabelStyle, LabelWriter
+from revhtk.formats.labels.mlf import MlfEntry
+from revhtk.formats.labels.transcript import Label, strip_context
 from revhtk.formats.masks import output_name
-from revhtk.formats.mlf import MlfEntry
 from revhtk.formats.script import gather_entries
 from revhtk.formats.text import escape, read_text, write_text
-from revhtk.formats.transcript import Label, strip_context
 from revhtk.training.label_editor import DEFAULT_GAP, LabelEditor
 from revhtk.training.label_script import COMMANDS
 

@@ -23,8 +23,8 @@ def command(standard: Standard, weights: bool, paths: tuple[str, ...]) -> None:
       echo '$digit = one | two | three; ( sil < $digit > sil )' > gram
       HParseLite gram wdnet
     """
-    from revhtk.formats.grammar import read_grammar
-    from revhtk.formats.lattice import write_network
+    from revhtk.formats.networks.grammar import read_grammar
+    from revhtk.formats.networks.lattice import write_network
     from revhtk.formats.script import gather_entries
 
     if standard.scripts:

@@ -9,7 +9,7 @@ import click
 
 from revhtk.cli.common import Real, Standard, htk_command
 from revhtk.errors import Failures, RevhtkError, warn
-from revhtk.formats.labels import LabelSource, LabelStyle
+from revhtk.formats.labels.files import LabelSource, LabelStyle
 from revhtk.formats.script import gather_entries
 from revhtk.formats.text import numbered_lines, read_text, split_fields
 from revhtk.scoring import reports, tables

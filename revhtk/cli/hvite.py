@@ -11,8 +11,8 @@ from revhtk.errors import RevhtkError, warn
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from revhtk.formats.config import Config
     from revhtk.formats.script import ScriptEntry
+    from revhtk.formats.settings.config import Config
     from revhtk.search.recogniser import Recogniser, SearchSettings
 
 _REFUSED = {
@@ -206,8 +206,8 @@ def _settings(given: dict[str, Any], config: "Config") -> "SearchSettings":
 
 def _recogniser(given: dict[str, Any], config: "Config") -> "Recogniser":
     from revhtk.formats.dictionary import read_dictionary
-    from revhtk.formats.labels import LabelSource, LabelStyle
-    from revhtk.formats.lattice import NetworkFiles, read_network
+    from revhtk.formats.labels.files import LabelSource, LabelStyle
+    from revhtk.formats.networks.lattice import NetworkFiles, read_network
     from revhtk.search.recogniser import Recogniser
 
     dictionary = read_dictionary(given["dictionary"])

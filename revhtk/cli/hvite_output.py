@@ -5,11 +5,11 @@ from typing import Any
 
 from revhtk.adapt.context import Context, Outcome
 from revhtk.errors import Failures, log, warn
-from revhtk.formats.durations import write_durations
-from revhtk.formats.labels import LabelWriter
+from revhtk.formats.labels.files import LabelWriter
 from revhtk.formats.masks import output_name
+from revhtk.formats.networks.word_lattice import WordLattice, write_lattice
+from revhtk.formats.statistics.durations import write_durations
 from revhtk.formats.text import escape
-from revhtk.formats.word_lattice import WordLattice, write_lattice
 from revhtk.runtime.progress import progress
 from revhtk.search.expansion import MissingWordsError
 from revhtk.search.positions import DurationCounts

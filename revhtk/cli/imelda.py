@@ -55,9 +55,9 @@ def command(
           -S train.list dict hmmlist
       revhtk imelda -C cfg -I states.mlf -S train.list imelda.json
     """
-    from revhtk.formats.labels import LabelSource
+    from revhtk.formats.labels.files import LabelSource
     from revhtk.formats.script import gather_entries
-    from revhtk.formats.transform import write_transform
+    from revhtk.formats.statistics.imelda import write_transform
     from revhtk.frontend.imelda_training import estimate_imelda
     from revhtk.frontend.settings import FrontEnd
 

@@ -52,7 +52,7 @@ def command(standard: Standard, **given: Any) -> None:
     from revhtk.cli.adaptation import named_pauses
     from revhtk.errors import log
     from revhtk.formats.dictionary import read_dictionary
-    from revhtk.formats.lattice import read_network
+    from revhtk.formats.networks.lattice import read_network
     from revhtk.frontend.settings import FrontEnd
     from revhtk.live.listener import END_PAUSE, listen
     from revhtk.live.samples import read_samples

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 if TYPE_CHECKING:
-    from revhtk.formats.config import Config
     from revhtk.formats.dictionary import Dictionary
-    from revhtk.formats.mmf_writer import Binary
+    from revhtk.formats.mmf.writer import Binary
+    from revhtk.formats.settings.config import Config
     from revhtk.models.modelset import ModelSet
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -35,7 +35,7 @@ def model_output_options(command: Command) -> Command:
 
 def listed_models(given: Mapping[str, Any], dictionary: "Dictionary | None") -> "ModelSet":
     """Load ``hmm_list`` by ``-H -d -x``; a missing model is named with the words that use it."""
-    from revhtk.formats.mmf import MissingModels
+    from revhtk.formats.mmf.files import MissingModels
     from revhtk.models.store import load_models
     from revhtk.search.expansion import users_of
 

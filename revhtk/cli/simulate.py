@@ -60,7 +60,7 @@ def command(
       revhtk simulate -S clean.list -o sets --grid configs/aurora5.toml
     """
     from revhtk.formats.script import gather_entries
-    from revhtk.formats.tables import Table
+    from revhtk.formats.settings.tables import Table
     from revhtk.simulate.conditions import parse_conditions, read_grid
     from revhtk.simulate.sets import simulate_sets
 

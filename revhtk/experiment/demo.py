@@ -14,12 +14,12 @@ from revhtk.experiment.results import Results
 from revhtk.experiment.sets import find_sets
 from revhtk.experiment.systems import System
 from revhtk.experiment.word_models import train_word_models
-from revhtk.formats.audio import Audio, read_audio, write_wav
-from revhtk.formats.config import read_config
-from revhtk.formats.grammar import read_grammar
-from revhtk.formats.labels import Label, LabelWriter
-from revhtk.formats.lattice import write_network
+from revhtk.formats.audio.files import Audio, read_audio, write_wav
+from revhtk.formats.labels.files import Label, LabelWriter
+from revhtk.formats.networks.grammar import read_grammar
+from revhtk.formats.networks.lattice import write_network
 from revhtk.formats.script import ScriptEntry
+from revhtk.formats.settings.config import read_config
 from revhtk.formats.text import numbered_lines, read_text, write_text
 from revhtk.frontend.load import extract_features
 from revhtk.frontend.settings import FrontEnd

@@ -17,7 +17,7 @@ from revhtk.experiment.sets import RecordingSet
 from revhtk.experiment.store import Heard, Store
 from revhtk.experiment.systems import Loader, System
 from revhtk.experiment.tables import mlf_path, write_csv_files, write_mlf
-from revhtk.formats.labels import Label
+from revhtk.formats.labels.files import Label
 from revhtk.formats.text import encode_text, write_text
 from revhtk.runtime.parallel import run_tasks
 from revhtk.runtime.progress import progress

@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 
 from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.experiment.sets import RecordingSet
-from revhtk.formats.aurora import spelt_digits
-from revhtk.formats.labels import LabelSource
+from revhtk.formats.labels.files import LabelSource
+from revhtk.formats.settings.aurora import spelt_digits
 
 
 class References:

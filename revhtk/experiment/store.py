@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.labels import Label
-from revhtk.formats.tables import check_version
+from revhtk.formats.labels.files import Label
+from revhtk.formats.settings.tables import check_version
 from revhtk.formats.text import read_text, write_text
 
 VERSION = 1

@@ -9,11 +9,11 @@ from typing import Any
 from revhtk.adapt.context import DEFAULT_PAUSES, Context
 from revhtk.adapt.registry import find_method
 from revhtk.errors import RevhtkError, StrPath
-from revhtk.formats.aurora import config_for
-from revhtk.formats.config import Config, read_config
 from revhtk.formats.dictionary import read_dictionary
-from revhtk.formats.lattice import read_network
-from revhtk.formats.tables import Table, read_tables
+from revhtk.formats.networks.lattice import read_network
+from revhtk.formats.settings.aurora import config_for
+from revhtk.formats.settings.config import Config, read_config
+from revhtk.formats.settings.tables import Table, read_tables
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.store import load_models
 from revhtk.search.recogniser import Recogniser, SearchSettings

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from revhtk.experiment.results import Results
 from revhtk.experiment.sets import RecordingSet
-from revhtk.formats.labels import Label, LabelWriter
+from revhtk.formats.labels.files import Label, LabelWriter
 from revhtk.formats.masks import output_name
 from revhtk.formats.text import write_text
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from revhtk.formats.definitions import Array, Definitions, Gaussian, Hmm, State
+from revhtk.formats.mmf.definitions import Array, Definitions, Gaussian, Hmm, State
 from revhtk.frontend.load import Features
 from revhtk.models.convert import flatten, to_definitions
 from revhtk.models.modelset import ModelSet

@@ -4,8 +4,8 @@ import math
 import re
 
 from revhtk.errors import RevhtkError, StrPath
+from revhtk.formats.labels.transcript import NUMBER
 from revhtk.formats.text import BLANKS, unescape
-from revhtk.formats.transcript import NUMBER
 
 _SPACE = re.compile(rf"[{BLANKS}\n]*+")
 _REST_OF_LINE = re.compile(r"[^\n]*")

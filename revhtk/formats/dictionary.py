@@ -5,8 +5,8 @@ import unicodedata
 from typing import NamedTuple
 
 from revhtk.errors import RevhtkError, StrPath
+from revhtk.formats.labels.transcript import NUMBER
 from revhtk.formats.text import encode_text, numbered_lines, read_text, split_fields
-from revhtk.formats.transcript import NUMBER
 
 
 class Pronunciation(NamedTuple):

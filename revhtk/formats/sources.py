@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from revhtk.errors import StrPath, warn
-from revhtk.formats.config import Config
-from revhtk.formats.containers import Layout, nist_layout, wav_layout
+from revhtk.formats.audio.containers import Layout, nist_layout, wav_layout
+from revhtk.formats.audio.samples import decode_samples, decode_with_libsndfile, mix_channels
 from revhtk.formats.content import Content
 from revhtk.formats.parameters import HEADER_SIZE, Header, check_size, find_header
-from revhtk.formats.samples import decode_samples, decode_with_libsndfile, mix_channels
+from revhtk.formats.settings.config import Config
 
 LOWEST_RATE, HIGHEST_RATE = 10, 1_000_000
 """Sample rates in Hz."""
@@ -177,7 +177,7 @@ def _at_configured_rate(content: Content, recording: Recording, config: Config) 
         cause = f"is sampled at {rate} Hz, but SOURCERATE = {wanted:g} means {new_rate} Hz"
         remedy = f"set RESAMPLE = T to convert it, or correct SOURCERATE to {own:g}"
         raise content.error(cause, remedy)
-    from revhtk.formats.resampling import Resampler
+    from revhtk.formats.audio.resampling import Resampler
 
     resampler = Resampler(recording, rate, new_rate, content.path)
     return Recording(recording.format, wanted, 0, resampler.length, resampler.read)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from revhtk.errors import RevhtkError, StrPath, warn
-from revhtk.formats.audio import Audio, write_htk_audio, write_wav
-from revhtk.formats.config import Config
+from revhtk.formats.audio.files import Audio, write_htk_audio, write_wav
 from revhtk.formats.parameters import Parameters, write_parameters
 from revhtk.formats.script import ScriptEntry, parse_entry, script_names
+from revhtk.formats.settings.config import Config
 from revhtk.formats.sources import Recording, open_source
 from revhtk.frontend.load import features_of
 from revhtk.frontend.settings import FrontEnd

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.audio import Audio
+from revhtk.formats.audio.files import Audio
 from revhtk.formats.kinds import ParameterKind
 from revhtk.frontend import cepstra
 from revhtk.frontend.postprocess import transformed

@@ -5,10 +5,10 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.audio import Audio
+from revhtk.formats.audio.files import Audio
 from revhtk.formats.kinds import ParameterKind
-from revhtk.formats.labels import Label
-from revhtk.formats.transform import Transform
+from revhtk.formats.labels.files import Label
+from revhtk.formats.statistics.imelda import Transform
 
 
 def degraded_copies(audio: Audio, snr: float, random: np.random.Generator) -> Iterator[Audio]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from revhtk.errors import Failures, RevhtkError
-from revhtk.formats.audio import read_audio
-from revhtk.formats.labels import LabelSource
+from revhtk.formats.audio.files import read_audio
+from revhtk.formats.labels.files import LabelSource
 from revhtk.formats.script import ScriptEntry
-from revhtk.formats.transform import Transform
+from revhtk.formats.statistics.imelda import Transform
 from revhtk.frontend.imelda import ClassStatistics, class_segments, degraded_copies
 from revhtk.frontend.load import Features, extract_features, load_features
 from revhtk.frontend.settings import FrontEnd

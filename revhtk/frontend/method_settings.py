@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from functools import partial
 
-from revhtk.formats.config import Config
+from revhtk.formats.settings.config import Config
 
 MOST_WPE_TAPS = 100
 

@@ -11,14 +11,14 @@ from revhtk.frontend.settings import FrontEnd
 from revhtk.frontend.sides import NO_SIDE, Side, sized
 
 if TYPE_CHECKING:
-    from revhtk.formats.transform import Transform
+    from revhtk.formats.statistics.imelda import Transform
 
 TRANSFORMED = ParameterKind("USER")
 
 
 @functools.lru_cache(maxsize=8)
 def _cached_transform(path: str, _stamp: object) -> "Transform":
-    from revhtk.formats.transform import read_transform
+    from revhtk.formats.statistics.imelda import read_transform
 
     return read_transform(path)
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from revhtk.errors import RevhtkError, warn
-from revhtk.formats.config import Config
 from revhtk.formats.kinds import ParameterKind
+from revhtk.formats.settings.config import Config
 from revhtk.frontend.method_settings import FeatureMethods
 
 SECOND = 1e7

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.config import Config
 from revhtk.formats.masks import match_mask
-from revhtk.formats.side_statistics import read_side_vector
+from revhtk.formats.settings.config import Config
+from revhtk.formats.statistics.sides import read_side_vector
 from revhtk.frontend.settings import FrontEnd
 
 

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.definitions import Array, Definition, Definitions, Gaussian, Hmm, State
-from revhtk.formats.mmf import Key, macros_used
-from revhtk.formats.mmf_parser import FLOOR, MIN_WEIGHT
+from revhtk.formats.mmf.definitions import Array, Definition, Definitions, Gaussian, Hmm, State
+from revhtk.formats.mmf.files import Key, macros_used
+from revhtk.formats.mmf.parser import FLOOR, MIN_WEIGHT
 from revhtk.models.modelset import Mixtures, ModelSet
 
 Part = TypeVar("Part", Array, Gaussian, State)

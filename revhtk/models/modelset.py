@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from revhtk.formats.definitions import Definitions
 from revhtk.formats.kinds import ParameterKind
+from revhtk.formats.mmf.definitions import Definitions
 
 
 @dataclass(frozen=True, eq=False)

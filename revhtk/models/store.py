@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 
 from revhtk.errors import StrPath
-from revhtk.formats.mmf import read_definitions, write_folder, write_mmf
-from revhtk.formats.mmf_writer import Binary
+from revhtk.formats.mmf.files import read_definitions, write_folder, write_mmf
+from revhtk.formats.mmf.writer import Binary
 from revhtk.models.convert import flatten, to_definitions
 from revhtk.models.modelset import ModelSet
 

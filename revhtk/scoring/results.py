@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 
 from revhtk.errors import Failures, RevhtkError, warn
 from revhtk.formats.dictionary import plain_spelling
-from revhtk.formats.labels import LabelSource
+from revhtk.formats.labels.files import LabelSource
+from revhtk.formats.labels.mlf import MlfEntry
+from revhtk.formats.labels.transcript import Label, count_levels, select_level, strip_context
 from revhtk.formats.masks import match_mask
-from revhtk.formats.mlf import MlfEntry
-from revhtk.formats.transcript import Label, count_levels, select_level, strip_context
 from revhtk.scoring.alignment import Pair, align_words
 from revhtk.scoring.counts import Counts, percent
 

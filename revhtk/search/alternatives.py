@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.word_lattice import Arc, WordLattice
+from revhtk.formats.networks.word_lattice import Arc, WordLattice
 from revhtk.runtime.jit import kernel
 from revhtk.search.graph import DEAD, NULL
 from revhtk.search.hypothesis import LABEL, PASSED, PLACE

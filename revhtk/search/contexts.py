@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from revhtk.formats.config import Config
 from revhtk.formats.dictionary import Dictionary
+from revhtk.formats.settings.config import Config
 
 Phone = str | None
 """A neighbouring phone; None at a boundary."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.dictionary import Dictionary, Pronunciation
-from revhtk.formats.durations import Durations
-from revhtk.formats.lattice import Network
-from revhtk.formats.transcript import strip_context
+from revhtk.formats.labels.transcript import strip_context
+from revhtk.formats.networks.lattice import Network
+from revhtk.formats.statistics.durations import Durations
 from revhtk.search.contexts import Phone, PhoneModels
 from revhtk.search.graph import NULL, Graph, Topology, sorted_graph
 from revhtk.search.positions import positioned_network

@@ -10,7 +10,7 @@ import numpy as np
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.dictionary import Pronunciation
-from revhtk.formats.word_lattice import WordLattice
+from revhtk.formats.networks.word_lattice import WordLattice
 
 
 class StateSegment(NamedTuple):

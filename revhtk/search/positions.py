@@ -13,9 +13,9 @@ import numpy as np
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.dictionary import Dictionary, Pronunciation
-from revhtk.formats.durations import MAX_STRETCH, Durations
-from revhtk.formats.lattice import Network
-from revhtk.formats.null_nodes import reached
+from revhtk.formats.networks.lattice import Network
+from revhtk.formats.networks.null_nodes import reached
+from revhtk.formats.statistics.durations import MAX_STRETCH, Durations
 from revhtk.models.modelset import ModelSet
 from revhtk.search.hypothesis import Hypothesis
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from revhtk.errors import RevhtkError, warn
 from revhtk.formats.dictionary import Dictionary
-from revhtk.formats.labels import LabelSource
-from revhtk.formats.lattice import Network, NetworkFiles, word_sequence
+from revhtk.formats.labels.files import LabelSource
 from revhtk.formats.masks import match_mask
+from revhtk.formats.networks.lattice import Network, NetworkFiles, word_sequence
 from revhtk.models.modelset import ModelSet
 from revhtk.search.alternatives import find_lattice
 from revhtk.search.contexts import PhoneModels

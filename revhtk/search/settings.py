@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from revhtk.formats.config import Config
-from revhtk.formats.durations import Durations, read_durations
+from revhtk.formats.settings.config import Config
+from revhtk.formats.statistics.durations import Durations, read_durations
 from revhtk.search.contexts import ExpansionRules
 
 

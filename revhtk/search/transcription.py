@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from revhtk.formats.transcript import Label, strip_context
-from revhtk.formats.word_lattice import WordLattice
+from revhtk.formats.labels.transcript import Label, strip_context
+from revhtk.formats.networks.word_lattice import WordLattice
 from revhtk.models.modelset import ModelSet
 from revhtk.search.alternatives import best_sentences
 from revhtk.search.hypothesis import Hypothesis, ModelSegment, StateSegment, WordSegment

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, replace
 
 from revhtk.errors import RevhtkError, StrPath
-from revhtk.formats.tables import Table, read_tables
+from revhtk.formats.settings.tables import Table, read_tables
 from revhtk.simulate.noises import NOISES
 from revhtk.simulate.rooms import SHAPES, T60_LIMITS
 from revhtk.simulate.telephone import CODECS

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from revhtk.errors import RevhtkError, StrPath
-from revhtk.formats.tables import check_version
+from revhtk.formats.settings.tables import check_version
 from revhtk.formats.text import read_text, write_text
 
 FORMAT = "revhtk-manifest"

@@ -9,11 +9,11 @@ import numpy as np
 
 from revhtk import __version__
 from revhtk.errors import Failures, RevhtkError, StrPath
-from revhtk.formats.audio import Audio, read_audio, write_wav
-from revhtk.formats.aurora import config_for
-from revhtk.formats.config import Config
+from revhtk.formats.audio.files import Audio, read_audio, write_wav
 from revhtk.formats.masks import match_mask, output_name
 from revhtk.formats.script import ScriptEntry
+from revhtk.formats.settings.aurora import config_for
+from revhtk.formats.settings.config import Config
 from revhtk.formats.text import split_fields, write_text
 from revhtk.runtime.parallel import run_tasks
 from revhtk.runtime.progress import progress

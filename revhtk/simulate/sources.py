@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.audio import read_audio
-from revhtk.formats.config import Config
+from revhtk.formats.audio.files import read_audio
+from revhtk.formats.settings.config import Config
 from revhtk.simulate.conditions import Condition
 from revhtk.simulate.noises import CLIP_COUNT, NOISES, generate_noise
 from revhtk.simulate.rooms import SHAPES, measure_t60, simulate_room

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from revhtk.errors import RevhtkError, warn
-from revhtk.formats.accumulators import Statistics
 from revhtk.formats.kinds import ParameterKind
-from revhtk.formats.labels import LabelSource
+from revhtk.formats.labels.files import LabelSource
 from revhtk.formats.masks import match_mask
 from revhtk.formats.script import ScriptEntry
+from revhtk.formats.statistics.accumulators import Statistics
 from revhtk.frontend.load import Features, load_features
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.modelset import ModelSet

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from revhtk.errors import RevhtkError, StrPath
-from revhtk.formats.definitions import Definitions, Hmm
 from revhtk.formats.kinds import ParameterKind
+from revhtk.formats.labels.transcript import Label
+from revhtk.formats.mmf.definitions import Definitions, Hmm
 from revhtk.formats.text import write_text
-from revhtk.formats.transcript import Label
 
 _BLOCK_FRAMES = 4096
 

@@ -6,7 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 
 from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.dictionary import Dictionary
-from revhtk.formats.transcript import Label, bare_label, count_levels, select_level, strip_context
+from revhtk.formats.labels.transcript import (
+    Label,
+    bare_label,
+    count_levels,
+    select_level,
+    strip_context,
+)
 from revhtk.training.label_script import Command, parse_label_script
 
 DEFAULT_GAP = 50000.0

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from revhtk.errors import RevhtkError, StrPath, warn
-from revhtk.formats.accumulators import Statistics, read_accumulators, write_accumulators
+from revhtk.formats.statistics.accumulators import Statistics, read_accumulators, write_accumulators
 from revhtk.formats.text import encode_text, quote, write_text
 from revhtk.models.modelset import ModelSet
 from revhtk.training.topology import Topology

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from revhtk.errors import RevhtkError, warn
-from revhtk.formats.accumulators import Statistics
-from revhtk.formats.mmf_parser import MIN_WEIGHT
+from revhtk.formats.mmf.parser import MIN_WEIGHT
+from revhtk.formats.statistics.accumulators import Statistics
 from revhtk.models.convert import Tying, find_tying
 from revhtk.models.modelset import Mixtures, ModelSet
 from revhtk.training.topology import Topology

@@ -10,9 +10,9 @@ import soundfile
 
 from benchmarks.material import Material
 from benchmarks.timing import Command, measure, ours, verdict
-from revhtk.formats.definitions import Array, Definitions, Gaussian, Hmm, State
 from revhtk.formats.kinds import ParameterKind
-from revhtk.formats.mmf import write_mmf
+from revhtk.formats.mmf.definitions import Array, Definitions, Gaussian, Hmm, State
+from revhtk.formats.mmf.files import write_mmf
 
 HEADER = "Job", "A tenth of it", "Whole", "Time grows", "Linear, under 2 GB"
 MOST_GROWTH, MOST_MEMORY = 12, 2000

@@ -8,7 +8,7 @@ import scipy.fft
 
 from benchmarks.material import Material
 from benchmarks.timing import Cost
-from revhtk.formats.labels import LabelSource
+from revhtk.formats.labels.files import LabelSource
 from revhtk.models.store import load_models
 
 HEADER = "Work", "µs a frame", "Limit", "Times the limit"

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from benchmarks.timing import Command, measure, ours
-from revhtk.formats.labels import LabelSource
+from revhtk.formats.labels.files import LabelSource
 from revhtk.formats.parameters import read_parameters
 from revhtk.formats.text import quote
 

@@ -12,7 +12,7 @@ from bigram_task import write_task
 from benchmarks.material import Material
 from benchmarks.timing import Command, Cost, htk, measure, ours, race, verdict
 from revhtk.cli.tools import TOOLS
-from revhtk.formats.labels import LabelSource, read_mlf
+from revhtk.formats.labels.files import LabelSource, read_mlf
 from revhtk.formats.parameters import read_parameters
 from revhtk.models.store import load_models
 from revhtk.scoring.counts import count_errors

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import soundfile
 
-from revhtk.formats.labels import LabelSource
+from revhtk.formats.labels.files import LabelSource
 from revhtk.scoring.counts import count_errors
 
 RATE = 8000

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from revhtk.adapt.context import Context
 from revhtk.adapt.run import decode_session
-from revhtk.formats.config import read_config
 from revhtk.formats.dictionary import read_dictionary
-from revhtk.formats.labels import LabelSource
-from revhtk.formats.lattice import read_network
+from revhtk.formats.labels.files import LabelSource
+from revhtk.formats.networks.lattice import read_network
 from revhtk.formats.script import ScriptEntry, read_script
+from revhtk.formats.settings.config import read_config
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.store import load_models
 from revhtk.runtime.parallel import run_tasks

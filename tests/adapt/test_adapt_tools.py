@@ -17,9 +17,9 @@ from hirsch_support import (
     words_in,
 )
 
-from revhtk.formats.audio import write_wav
-from revhtk.formats.definitions import Array, Gaussian, Hmm, State
-from revhtk.formats.mmf import write_mmf
+from revhtk.formats.audio.files import write_wav
+from revhtk.formats.mmf.definitions import Array, Gaussian, Hmm, State
+from revhtk.formats.mmf.files import write_mmf
 from revhtk.frontend.load import load_features
 from revhtk.models.store import load_models
 from revhtk.scoring.counts import count_errors

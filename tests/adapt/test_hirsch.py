@@ -18,7 +18,7 @@ from revhtk.adapt.methods.hirsch.adaptation import Hirsch
 from revhtk.adapt.methods.hirsch.splines import derivative_maps, difference_filters
 from revhtk.adapt.methods.hirsch.tail import carried_powers
 from revhtk.adapt.reverberation import adapt_to_reverberation
-from revhtk.formats.definitions import Array, Gaussian, Hmm, State
+from revhtk.formats.mmf.definitions import Array, Gaussian, Hmm, State
 from revhtk.models.convert import flatten, to_definitions
 
 PAUSES = ("sil", "sp")

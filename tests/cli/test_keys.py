@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from tones_support import ALIGN, TRAIN, write
 
-from revhtk.formats.config_keys import REFUSED_KEYS
+from revhtk.formats.settings.config_keys import REFUSED_KEYS
 
 ROOM = "HAdaptRev -C cfg -H models -w out --t60 0.5 list"
 WRITERS = [

@@ -8,7 +8,7 @@ import click
 import pytest
 
 from revhtk.cli.tools import TOOLS
-from revhtk.formats.config_keys import REFUSED_KEYS
+from revhtk.formats.settings.config_keys import REFUSED_KEYS
 from revhtk.training import label_script
 from revhtk.training.editing import script
 

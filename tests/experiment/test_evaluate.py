@@ -17,7 +17,7 @@ from grid_support import (
 from revhtk.errors import RevhtkError
 from revhtk.experiment import grid
 from revhtk.experiment.systems import System, choose_systems, read_systems
-from revhtk.formats.audio import write_wav
+from revhtk.formats.audio.files import write_wav
 
 SAID = {"a_1": "ONE OH", "a_2": "ZERO", "b_1": "OH OH ONE", "b_2": "ZERO ONE"}
 # One substitution, one insertion and one deletion.

@@ -2,7 +2,7 @@ import pytest
 
 from revhtk.errors import RevhtkError
 from revhtk.experiment.sets import find_sets, setting_from_name
-from revhtk.formats.aurora import spelt_digits
+from revhtk.formats.settings.aurora import spelt_digits
 from revhtk.simulate.manifest import Setting
 
 

@@ -9,8 +9,8 @@ from front_support import front_end, fuzz, voice, wav_bytes
 from scipy.signal import resample_poly
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.audio import Audio, read_audio, write_htk_audio, write_wav
-from revhtk.formats.config import Config
+from revhtk.formats.audio.files import Audio, read_audio, write_htk_audio, write_wav
+from revhtk.formats.settings.config import Config
 from revhtk.formats.sources import open_source
 from revhtk.frontend.load import load_features
 

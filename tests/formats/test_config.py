@@ -6,8 +6,8 @@ from front_support import SAVED_AS, fuzz
 
 import revhtk
 from revhtk.errors import RevhtkError
-from revhtk.formats.config import read_config
-from revhtk.formats.config_keys import HTK_KEYS, INERT_KEYS, OWN_KEYS, REFUSED_KEYS
+from revhtk.formats.settings.config import read_config
+from revhtk.formats.settings.config_keys import HTK_KEYS, INERT_KEYS, OWN_KEYS, REFUSED_KEYS
 from revhtk.frontend.settings import FrontEnd
 
 TEXT = """# a front end

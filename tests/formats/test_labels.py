@@ -5,10 +5,10 @@ import pytest
 from labels_support import SAVED, fuzz, mlf, write
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.config import Config
-from revhtk.formats.labels import Label, LabelSource, LabelStyle, LabelWriter, read_mlf
-from revhtk.formats.mlf import MlfEntry, MlfIndex, parse_mlf
-from revhtk.formats.transcript import format_transcript, parse_transcript
+from revhtk.formats.labels.files import Label, LabelSource, LabelStyle, LabelWriter, read_mlf
+from revhtk.formats.labels.mlf import MlfEntry, MlfIndex, parse_mlf
+from revhtk.formats.labels.transcript import format_transcript, parse_transcript
+from revhtk.formats.settings.config import Config
 
 TEXT = """#!MLF!#
 "*/a.lab"

@@ -8,10 +8,10 @@ import pytest
 from train_support import LIST, MMF, mutations, write_models
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.definitions import Array
-from revhtk.formats.hmmlist import read_hmm_list, write_hmm_list
-from revhtk.formats.mmf import MissingModels, read_definitions, write_folder, write_mmf
-from revhtk.formats.mmf_numbers import parse_printed, print_rows
+from revhtk.formats.mmf.definitions import Array
+from revhtk.formats.mmf.files import MissingModels, read_definitions, write_folder, write_mmf
+from revhtk.formats.mmf.hmmlist import read_hmm_list, write_hmm_list
+from revhtk.formats.mmf.numbers import parse_printed, print_rows
 
 ONE = """~o <VecSize> 2 <MFCC_0>
 ~h "x" <BeginHMM> <NumStates> 3

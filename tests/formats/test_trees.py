@@ -2,8 +2,8 @@ import pytest
 from labels_support import SAVED, fuzz, write
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.occupancies import read_occupancies
-from revhtk.formats.trees import Node, Tree, read_trees, write_trees
+from revhtk.formats.mmf.trees import Node, Tree, read_trees, write_trees
+from revhtk.formats.statistics.occupancies import read_occupancies
 
 TREES = """QS 'L_Nasal' { "m-*","n-*" }
 QS 'R_3:' { "*+3:" }

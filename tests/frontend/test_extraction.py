@@ -4,7 +4,7 @@ from front_support import features, front_end, literal_bands, voice, write_confi
 from scipy.linalg import solve_toeplitz
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.audio import Audio, write_wav
+from revhtk.formats.audio.files import Audio, write_wav
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.parameters import write_parameters
 from revhtk.frontend.differences import differences

@@ -6,10 +6,10 @@ from scipy.fft import dct
 from scipy.signal import fftconvolve, resample
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.audio import Audio, write_wav
+from revhtk.formats.audio.files import Audio, write_wav
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.parameters import read_parameters
-from revhtk.formats.transform import Transform, read_transform, write_transform
+from revhtk.formats.statistics.imelda import Transform, read_transform, write_transform
 from revhtk.frontend.imelda import ClassStatistics
 from revhtk.frontend.load import load_features
 from revhtk.frontend.stft import filter_spectrum

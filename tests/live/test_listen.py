@@ -10,7 +10,7 @@ from hirsch_support import BURST, PAUSE, RATE, Task, audio, coloured, front_end,
 
 from revhtk.adapt.context import Context
 from revhtk.formats.dictionary import read_dictionary
-from revhtk.formats.lattice import read_network
+from revhtk.formats.networks.lattice import read_network
 from revhtk.live.listener import listen
 from revhtk.live.samples import read_samples
 from revhtk.search.recogniser import Recogniser

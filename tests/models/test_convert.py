@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from train_support import MMF, write_models
 
-from revhtk.formats.mmf import read_definitions, write_mmf
+from revhtk.formats.mmf.files import read_definitions, write_mmf
 from revhtk.models.convert import find_tying, to_definitions
 from revhtk.models.store import load_models, save_models
 

@@ -7,7 +7,7 @@ import sys
 import pytest
 from labels_support import mlf, write
 
-from revhtk.formats.labels import LabelSource
+from revhtk.formats.labels.files import LabelSource
 from revhtk.scoring.counts import Counts
 from revhtk.scoring.results import ScoringSettings, score_files
 

@@ -9,9 +9,9 @@ import re
 import pytest
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.durations import read_durations
-from revhtk.formats.grammar import MAX_NESTING, read_grammar
-from revhtk.formats.lattice import read_network, write_network
+from revhtk.formats.networks.grammar import MAX_NESTING, read_grammar
+from revhtk.formats.networks.lattice import read_network, write_network
+from revhtk.formats.statistics.durations import read_durations
 
 GRAMMAR = (
     "/* a\ncomment */ $d = one | zwölf | 'em;\n$e = x+d | d-x;\n( sil < $d [x] > {<< $e >>} )\n"

@@ -12,9 +12,9 @@ from search_support import write_task
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.dictionary import parse_dictionary
-from revhtk.formats.durations import Durations
-from revhtk.formats.labels import LabelSource
-from revhtk.formats.lattice import read_network
+from revhtk.formats.labels.files import LabelSource
+from revhtk.formats.networks.lattice import read_network
+from revhtk.formats.statistics.durations import Durations
 from revhtk.models.store import load_models
 from revhtk.search import viterbi
 from revhtk.search.contexts import ExpansionRules

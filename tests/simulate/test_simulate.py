@@ -7,7 +7,7 @@ import soundfile
 from grid_support import damaged, saved_variously, speak, write_set
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.audio import write_wav
+from revhtk.formats.audio.files import write_wav
 from revhtk.formats.script import read_script
 from revhtk.simulate.conditions import read_grid
 from revhtk.simulate.manifest import Setting, read_setting

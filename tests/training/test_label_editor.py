@@ -5,8 +5,8 @@ from labels_support import SAVED, fuzz, mlf, write
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.dictionary import parse_dictionary
-from revhtk.formats.labels import read_mlf
-from revhtk.formats.transcript import format_transcript, parse_transcript
+from revhtk.formats.labels.files import read_mlf
+from revhtk.formats.labels.transcript import format_transcript, parse_transcript
 from revhtk.training.label_editor import LabelEditor
 
 DICTIONARY = "bit b ih t sp\nbit b iy t sp\nup ah p sp\n"

@@ -7,9 +7,9 @@ import pytest
 from labels_support import SAVED, fuzz, random_models, write
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.config import Config
-from revhtk.formats.hmmlist import read_hmm_list
-from revhtk.formats.mmf import read_definitions, write_mmf
+from revhtk.formats.mmf.files import read_definitions, write_mmf
+from revhtk.formats.mmf.hmmlist import read_hmm_list
+from revhtk.formats.settings.config import Config
 from revhtk.training.editing.editor import edit_models
 
 CONTEXTS = "abcde"

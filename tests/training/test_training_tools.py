@@ -9,7 +9,7 @@ import pytest
 from train_support import MMF, mutations, utterances, write_corpus, write_features, write_models
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.accumulators import read_accumulators
+from revhtk.formats.statistics.accumulators import read_accumulators
 from revhtk.models.store import load_models
 from revhtk.training.baum_welch import CHUNK, reestimate
 

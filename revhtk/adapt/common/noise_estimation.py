@@ -17,7 +17,7 @@ from revhtk.adapt.common.channel import estimate_channel, excess_noise, guess_le
 from revhtk.adapt.common.combination import combine
 from revhtk.adapt.common.spectra import Spectra, log_power
 from revhtk.errors import Failures, RevhtkError, StrPath
-from revhtk.formats.audio import Audio, read_audio
+from revhtk.formats.audio.files import Audio, read_audio
 from revhtk.formats.script import ScriptEntry
 from revhtk.frontend.load import extract_features, load_features
 from revhtk.frontend.settings import FrontEnd

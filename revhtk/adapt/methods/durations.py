@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from revhtk.adapt.context import Context, Outcome
 from revhtk.adapt.methods import none
-from revhtk.formats.durations import POSITIONS, read_durations
 from revhtk.formats.script import ScriptEntry
+from revhtk.formats.statistics.durations import POSITIONS, read_durations
 from revhtk.search.positions import DurationCounts
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.definitions import State
+from revhtk.formats.mmf.definitions import State
 from revhtk.training.editing.structure import spread
 
 MAX_CLUSTERED_STATES = 10_000

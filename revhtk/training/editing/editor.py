@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from revhtk.errors import RevhtkError, StrPath, warn
-from revhtk.formats.config import Config
-from revhtk.formats.definitions import Array, Definitions, Gaussian, State
-from revhtk.formats.hmmlist import read_hmm_list, write_hmm_list
 from revhtk.formats.kinds import ParameterKind
-from revhtk.formats.mmf_parser import Parser
-from revhtk.formats.occupancies import read_occupancies
-from revhtk.formats.transcript import strip_context
-from revhtk.formats.trees import read_trees, write_trees
+from revhtk.formats.labels.transcript import strip_context
+from revhtk.formats.mmf.definitions import Array, Definitions, Gaussian, State
+from revhtk.formats.mmf.hmmlist import read_hmm_list, write_hmm_list
+from revhtk.formats.mmf.parser import Parser
+from revhtk.formats.mmf.trees import read_trees, write_trees
+from revhtk.formats.settings.config import Config
+from revhtk.formats.statistics.occupancies import read_occupancies
 from revhtk.training.editing import mixtures
 from revhtk.training.editing.distance_clustering import cluster_by_distance, state_distances
 from revhtk.training.editing.forest import Forest, some

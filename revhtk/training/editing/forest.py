@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.definitions import Array, Gaussian, Hmm, State
-from revhtk.formats.transcript import strip_context
-from revhtk.formats.trees import Branch, Node, Tree
+from revhtk.formats.labels.transcript import strip_context
+from revhtk.formats.mmf.definitions import Array, Gaussian, Hmm, State
+from revhtk.formats.mmf.trees import Branch, Node, Tree
 from revhtk.training.editing.items import Item
 from revhtk.training.editing.names import NameIndex
 from revhtk.training.editing.structure import clone, copy_of

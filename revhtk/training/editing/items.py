@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from revhtk.formats.definitions import Gaussian, Hmm
-from revhtk.formats.mmf_parser import MIN_WEIGHT
+from revhtk.formats.mmf.definitions import Gaussian, Hmm
+from revhtk.formats.mmf.parser import MIN_WEIGHT
 from revhtk.training.editing.names import NameIndex, htk_order
 from revhtk.training.editing.script import ItemSet, Ranges
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from revhtk.formats.definitions import Array, Gaussian, State
-from revhtk.formats.mmf_parser import MIN_WEIGHT
+from revhtk.formats.mmf.definitions import Array, Gaussian, State
+from revhtk.formats.mmf.parser import MIN_WEIGHT
 from revhtk.training.editing.structure import copy_of, spread
 
 _PERTURBATION = 0.2

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from revhtk.formats.definitions import Array, Definition, Gaussian, Hmm, State
+from revhtk.formats.mmf.definitions import Array, Definition, Gaussian, Hmm, State
 
 Part = TypeVar("Part", Array, Gaussian, State)
 

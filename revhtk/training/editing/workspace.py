@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.definitions import Array, Definition, Definitions, Hmm, State
-from revhtk.formats.mmf import NEW_MACROS
-from revhtk.formats.mmf_parser import MIN_WEIGHT
+from revhtk.formats.mmf.definitions import Array, Definition, Definitions, Hmm, State
+from revhtk.formats.mmf.files import NEW_MACROS
+from revhtk.formats.mmf.parser import MIN_WEIGHT
 from revhtk.training.editing.items import Item, Selector, distinct
 from revhtk.training.editing.mixtures import live_count
 from revhtk.training.editing.names import htk_order

@@ -10,9 +10,9 @@ import numpy as np
 from revhtk.adapt.common.occupation import static_size
 from revhtk.adapt.context import pause_states
 from revhtk.errors import RevhtkError, StrPath
-from revhtk.formats.definitions import Array, Definitions, Gaussian, Hmm, State
 from revhtk.formats.kinds import ParameterKind
-from revhtk.formats.mmf import write_mmf
+from revhtk.formats.mmf.definitions import Array, Definitions, Gaussian, Hmm, State
+from revhtk.formats.mmf.files import write_mmf
 from revhtk.models.modelset import Mixtures, ModelSet
 from revhtk.models.store import load_models
 from revhtk.training.boosting import train_gmm

@@ -7,7 +7,7 @@ import numpy as np
 
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.files import read_bytes
-from revhtk.formats.mmf_numbers import PRINTED, parse_printed
+from revhtk.formats.mmf.numbers import PRINTED, parse_printed
 from revhtk.formats.text import decode_text, encode_text, unescape, wide_encoding
 
 # In binary form a keyword is a colon and this byte.

@@ -3,8 +3,8 @@
 import re
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.config import Config
 from revhtk.formats.masks import output_name
+from revhtk.formats.settings.config import Config
 
 _DIGITS = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "zero", "oh"]
 _WORDS = dict(zip("123456789ZO", _DIGITS, strict=True))

@@ -5,7 +5,7 @@ import os
 
 import numpy as np
 
-from revhtk.formats.containers import Layout
+from revhtk.formats.audio.containers import Layout
 from revhtk.formats.content import Content
 
 FULL_SCALE = 32768

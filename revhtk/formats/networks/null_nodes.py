@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.lattice import MAX_NETWORK_SIZE, Network
+from revhtk.formats.networks.lattice import MAX_NETWORK_SIZE, Network
 
 _Neighbours = dict[int, None]
 """A set that keeps its order."""

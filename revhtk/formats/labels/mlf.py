@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from revhtk.errors import RevhtkError, StrPath
+from revhtk.formats.labels.transcript import Label, parse_transcript
 from revhtk.formats.masks import match_pattern
 from revhtk.formats.text import BLANKS, read_text, split_fields, unescape
-from revhtk.formats.transcript import Label, parse_transcript
 
 HEADER = "#!MLF!#"
 

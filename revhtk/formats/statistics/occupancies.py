@@ -3,8 +3,8 @@
 import math
 
 from revhtk.errors import RevhtkError, StrPath
+from revhtk.formats.labels.transcript import NUMBER
 from revhtk.formats.text import numbered_lines, read_text, split_fields
-from revhtk.formats.transcript import NUMBER
 
 
 def read_occupancies(path: StrPath) -> dict[str, tuple[int, list[float]]]:

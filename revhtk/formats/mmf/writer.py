@@ -9,10 +9,10 @@ from typing import BinaryIO, Literal, NamedTuple
 import numpy as np
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.definitions import Array, Definition, Definitions, Gaussian, Hmm, State
-from revhtk.formats.mmf_numbers import print_rows
-from revhtk.formats.mmf_parser import MAX_COUNT, MIN_WEIGHT
-from revhtk.formats.mmf_tokens import CODES
+from revhtk.formats.mmf.definitions import Array, Definition, Definitions, Gaussian, Hmm, State
+from revhtk.formats.mmf.numbers import print_rows
+from revhtk.formats.mmf.parser import MAX_COUNT, MIN_WEIGHT
+from revhtk.formats.mmf.tokens import CODES
 from revhtk.formats.text import encode_text, escape, quote
 
 Binary = bool | Literal["little"]

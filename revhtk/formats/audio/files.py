@@ -7,8 +7,8 @@ from typing import BinaryIO
 import numpy as np
 
 from revhtk.errors import RevhtkError, StrPath
-from revhtk.formats.config import Config
 from revhtk.formats.files import atomic_output
+from revhtk.formats.settings.config import Config
 from revhtk.formats.sources import Recording, nominal_rate, open_source
 
 MOST_WRITTEN_SAMPLES = (1 << 31) - 32

@@ -11,10 +11,16 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.files import atomic_output
-from revhtk.formats.masks import output_name
-from revhtk.formats.mlf import HEADER, MlfEntry, MlfIndex, is_mlf, parse_mlf, portable, read_mlf
-from revhtk.formats.text import encode_text, read_text, write_text
-from revhtk.formats.transcript import (
+from revhtk.formats.labels.mlf import (
+    HEADER,
+    MlfEntry,
+    MlfIndex,
+    is_mlf,
+    parse_mlf,
+    portable,
+    read_mlf,
+)
+from revhtk.formats.labels.transcript import (
     LABEL_FORMATS,
     Label,
     count_levels,
@@ -22,9 +28,11 @@ from revhtk.formats.transcript import (
     select_level,
     strip_context,
 )
+from revhtk.formats.masks import output_name
+from revhtk.formats.text import encode_text, read_text, write_text
 
 if TYPE_CHECKING:
-    from revhtk.formats.config import Config
+    from revhtk.formats.settings.config import Config
 
 __all__ = ["Label", "LabelSource", "LabelStyle", "LabelWriter", "read_mlf"]
 

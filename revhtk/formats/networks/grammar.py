@@ -5,8 +5,8 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from revhtk.errors import RevhtkError, StrPath
-from revhtk.formats.lattice import MAX_NETWORK_SIZE, NULL_WORD, Network
-from revhtk.formats.null_nodes import simplified, with_equal_followers
+from revhtk.formats.networks.lattice import MAX_NETWORK_SIZE, NULL_WORD, Network
+from revhtk.formats.networks.null_nodes import simplified, with_equal_followers
 from revhtk.formats.text import BLANKS, read_text, unescape
 
 MAX_NESTING = 200

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from revhtk.errors import RevhtkError, StrPath
-from revhtk.formats.definitions import Array, Definition, Gaussian, Hmm, State
 from revhtk.formats.kinds import ParameterKind
-from revhtk.formats.mmf_tokens import END, Scanner
+from revhtk.formats.mmf.definitions import Array, Definition, Gaussian, Hmm, State
+from revhtk.formats.mmf.tokens import END, Scanner
 
 MAX_COUNT = 32767
 """The most dimensions, states in an HMM or Gaussians in a state; binary MMFs count in 16 bits."""

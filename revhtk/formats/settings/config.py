@@ -9,7 +9,13 @@ from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from revhtk.errors import RevhtkError, StrPath, warn
-from revhtk.formats.config_keys import KNOWN_KEYS, MODULES, OTHER_TOOLS, READERS, REFUSED_KEYS
+from revhtk.formats.settings.config_keys import (
+    KNOWN_KEYS,
+    MODULES,
+    OTHER_TOOLS,
+    READERS,
+    REFUSED_KEYS,
+)
 from revhtk.formats.text import BLANKS, numbered_lines, read_text
 
 MOST_INCLUDES = 100

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from revhtk.errors import StrPath
 from revhtk.formats.dictionary import Dictionary, Pronunciation
-from revhtk.formats.lattice import NULL_WORD
+from revhtk.formats.networks.lattice import NULL_WORD
 from revhtk.formats.text import escape, write_text
 
 DEFAULT_FIELDS = "tval"

@@ -5,12 +5,12 @@ import os
 from collections.abc import Iterator, Sequence
 
 from revhtk.errors import RevhtkError, StrPath
-from revhtk.formats.definitions import Definition, Definitions, Gaussian, Hmm, State
 from revhtk.formats.files import atomic_output
-from revhtk.formats.hmmlist import read_hmm_list
 from revhtk.formats.masks import output_name
-from revhtk.formats.mmf_parser import Parser
-from revhtk.formats.mmf_writer import Binary, Writer
+from revhtk.formats.mmf.definitions import Definition, Definitions, Gaussian, Hmm, State
+from revhtk.formats.mmf.hmmlist import read_hmm_list
+from revhtk.formats.mmf.parser import Parser
+from revhtk.formats.mmf.writer import Binary, Writer
 
 Key = tuple[str, str]
 NEW_MACROS = "newMacros"

@@ -1,0 +1,1 @@
+"""Recordings: their containers, their samples and their rates."""

@@ -1,0 +1,1 @@
+"""Transcriptions, in label files and in master label files."""

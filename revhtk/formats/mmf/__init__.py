@@ -1,0 +1,1 @@
+"""HMM definitions, and the lists and trees that go with them."""

@@ -1,0 +1,1 @@
+"""Grammars, word networks and lattices."""

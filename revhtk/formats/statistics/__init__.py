@@ -1,0 +1,1 @@
+"""What one tool measures and stores for another."""
