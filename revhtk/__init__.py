@@ -21,7 +21,7 @@ _PUBLIC = {
     "formats.parameters": "read_parameters",
     "formats.script": "ScriptEntry read_script",
     "frontend.copying": "Copier",
-    "frontend.imelda_training": "estimate_imelda",
+    "frontend.robust.imelda_training": "estimate_imelda",
     "frontend.listing": "Listing",
     "frontend.load": "load_features",
     "frontend.settings": "FrontEnd",

@@ -58,7 +58,7 @@ def command(
     from revhtk.formats.labels.files import LabelSource
     from revhtk.formats.script import gather_entries
     from revhtk.formats.statistics.imelda import write_transform
-    from revhtk.frontend.imelda_training import estimate_imelda
+    from revhtk.frontend.robust.imelda_training import estimate_imelda
     from revhtk.frontend.settings import FrontEnd
 
     clean, copies = gather_entries(files, standard.scripts), gather_entries((), degraded)

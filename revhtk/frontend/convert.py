@@ -7,8 +7,8 @@ import numpy as np
 from revhtk.errors import RevhtkError
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.parameters import Parameters
-from revhtk.frontend.cepstra import floored_log, mel_cepstra
-from revhtk.frontend.qualifiers import Features, assemble, check_kind, remove_mean
+from revhtk.frontend.analysis.cepstra import floored_log, mel_cepstra
+from revhtk.frontend.analysis.qualifiers import Features, assemble, check_kind, remove_mean
 from revhtk.frontend.settings import FrontEnd
 from revhtk.frontend.sides import Side
 

@@ -8,19 +8,19 @@ import numpy as np
 from revhtk.errors import RevhtkError
 from revhtk.formats.audio.files import Audio
 from revhtk.formats.kinds import ParameterKind
-from revhtk.frontend import cepstra
-from revhtk.frontend.postprocess import transformed
-from revhtk.frontend.qualifiers import (
+from revhtk.frontend.analysis import cepstra
+from revhtk.frontend.analysis.qualifiers import (
     Features,
     assemble,
     check_kind,
     normalise_energy,
     remove_mean,
 )
+from revhtk.frontend.analysis.spectrum import Analyser, Samples, Spectra, analyser_for
+from revhtk.frontend.postprocess import transformed
+from revhtk.frontend.robust.thresholding import threshold_bands
 from revhtk.frontend.settings import FrontEnd
 from revhtk.frontend.sides import Side, find_side
-from revhtk.frontend.spectrum import Analyser, Samples, Spectra, analyser_for
-from revhtk.frontend.thresholding import threshold_bands
 
 
 @functools.cache
@@ -61,7 +61,7 @@ def _joined(parts: Iterable[np.ndarray | None]) -> np.ndarray | None:
 
 
 def _without_noise(blocks: Iterable[Spectra], front_end: FrontEnd, rule: str) -> Spectra:
-    from revhtk.frontend.subtraction import subtract_noise
+    from revhtk.frontend.robust.subtraction import subtract_noise
 
     noisy, energy, high_bands = map(_joined, zip(*blocks, strict=True))
     assert noisy is not None
@@ -99,7 +99,7 @@ def static_coefficients(
     _check_methods(front_end, kind)
     blocks = analyser.blocks(samples, energy="E" in kind, first_frame=first_frame)
     if kind.base in cepstra.PREDICTION_BASES:
-        from revhtk.frontend.prediction import autocorrelation
+        from revhtk.frontend.analysis.prediction import autocorrelation
 
         for frames, energy in blocks:
             lags = autocorrelation(frames, front_end.prediction_order)
@@ -107,7 +107,7 @@ def static_coefficients(
     else:
         spectra: Iterable[Spectra] = (Spectra(analyser.bands(f), energy) for f, energy in blocks)
         if front_end.methods.baseband:
-            from revhtk.frontend.baseband import baseband_spectra
+            from revhtk.frontend.robust.baseband import baseband_spectra
 
             spectra = baseband_spectra(samples, analyser)
         if rule := front_end.methods.subtraction:
@@ -124,11 +124,11 @@ def features_from_samples(
     analyser.check_length(len(samples))
     methods = front_end.methods
     if methods.wpe:
-        from revhtk.frontend.wpe import dereverberate
+        from revhtk.frontend.robust.wpe import dereverberate
 
         samples = dereverberate(samples, period, methods.wpe_taps, methods.wpe_delay)
     if methods.wiener:
-        from revhtk.frontend.wiener import wiener_filter
+        from revhtk.frontend.robust.wiener import wiener_filter
 
         samples = wiener_filter(samples, period, methods.wiener_floor)
     statics = static_coefficients(samples, analyser, kind)
@@ -138,7 +138,7 @@ def features_from_samples(
     if "Z" in kind:
         removed += remove_mean(statics, kind, side)
     if methods.high_pass is not None:
-        from revhtk.frontend.high_pass import HighPass
+        from revhtk.frontend.robust.high_pass import HighPass
 
         statics = HighPass(methods.high_pass).filter(statics)
     values, removed = assemble([statics], kind, front_end), removed[:-1] if "N" in kind else removed

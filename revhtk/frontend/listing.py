@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.script import ScriptEntry
 from revhtk.formats.sources import Recording, open_source
+from revhtk.frontend.analysis.qualifiers import Features
 from revhtk.frontend.load import features_of
-from revhtk.frontend.qualifiers import Features
 from revhtk.frontend.settings import FrontEnd
 
 

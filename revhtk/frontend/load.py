@@ -7,10 +7,10 @@ from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.parameters import Parameters, decode_parameters
 from revhtk.formats.script import ScriptEntry
 from revhtk.formats.sources import FeatureFile, Recording, open_source
+from revhtk.frontend.analysis.qualifiers import Features
 from revhtk.frontend.convert import convert_features, obstacle_to_conversion
 from revhtk.frontend.extract import extract_features, features_from_samples
 from revhtk.frontend.postprocess import TRANSFORMED, transformed
-from revhtk.frontend.qualifiers import Features
 from revhtk.frontend.settings import FrontEnd
 from revhtk.frontend.sides import Side, find_side
 

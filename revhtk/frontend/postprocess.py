@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.kinds import ParameterKind
-from revhtk.frontend.qualifiers import Features
+from revhtk.frontend.analysis.qualifiers import Features
 from revhtk.frontend.settings import FrontEnd
 from revhtk.frontend.sides import NO_SIDE, Side, sized
 

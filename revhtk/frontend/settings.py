@@ -6,7 +6,7 @@ from functools import partial
 from revhtk.errors import RevhtkError, warn
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.settings.config import Config
-from revhtk.frontend.method_settings import FeatureMethods
+from revhtk.frontend.robust.settings import FeatureMethods
 
 SECOND = 1e7
 """One second in HTK's unit of time."""

@@ -3,12 +3,12 @@
 import numpy as np
 
 from revhtk.errors import RevhtkError
+from revhtk.frontend.analysis.qualifiers import Features, assemble
+from revhtk.frontend.analysis.spectrum import analyser_for
 from revhtk.frontend.extract import kind_from_audio, static_coefficients
-from revhtk.frontend.high_pass import HighPass
 from revhtk.frontend.postprocess import transformed
-from revhtk.frontend.qualifiers import Features, assemble
+from revhtk.frontend.robust.high_pass import HighPass
 from revhtk.frontend.settings import FrontEnd
-from revhtk.frontend.spectrum import analyser_for
 
 
 class FeatureStream:

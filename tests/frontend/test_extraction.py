@@ -7,7 +7,7 @@ from revhtk.errors import RevhtkError
 from revhtk.formats.audio.files import Audio, write_wav
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.parameters import write_parameters
-from revhtk.frontend.differences import differences
+from revhtk.frontend.analysis.differences import differences
 from revhtk.frontend.load import extract_features, load_features
 from revhtk.frontend.stream import FeatureStream
 

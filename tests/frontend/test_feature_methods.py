@@ -10,10 +10,10 @@ from revhtk.formats.audio.files import Audio, write_wav
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.parameters import read_parameters
 from revhtk.formats.statistics.imelda import Transform, read_transform, write_transform
-from revhtk.frontend.imelda import ClassStatistics
 from revhtk.frontend.load import load_features
-from revhtk.frontend.stft import filter_spectrum
-from revhtk.frontend.wiener import wiener_filter, wiener_gains
+from revhtk.frontend.robust.imelda import ClassStatistics
+from revhtk.frontend.robust.stft import filter_spectrum
+from revhtk.frontend.robust.wiener import wiener_filter, wiener_gains
 
 SAMPLES = voice()
 BANDS = literal_bands(SAMPLES)

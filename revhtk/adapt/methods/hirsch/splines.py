@@ -6,7 +6,7 @@ a state is a fixed weighted sum of the contour's values in the states.
 
 import numpy as np
 
-from revhtk.frontend.differences import differences
+from revhtk.frontend.analysis.differences import differences
 from revhtk.frontend.settings import FrontEnd
 
 

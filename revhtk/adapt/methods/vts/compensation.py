@@ -16,8 +16,8 @@ from revhtk.adapt.context import Context, Outcome
 from revhtk.adapt.methods.vts.gmm import COMPONENTS, MOST_COMPONENTS, derive_gmm, read_gmm
 from revhtk.errors import RevhtkError
 from revhtk.formats.script import ScriptEntry
+from revhtk.frontend.analysis.differences import differences
 from revhtk.frontend.bands import Bands
-from revhtk.frontend.differences import differences
 from revhtk.frontend.load import Features
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.likelihood import GaussianTable

@@ -9,8 +9,8 @@ from revhtk.formats.audio.files import read_audio
 from revhtk.formats.labels.files import LabelSource
 from revhtk.formats.script import ScriptEntry
 from revhtk.formats.statistics.imelda import Transform
-from revhtk.frontend.imelda import ClassStatistics, class_segments, degraded_copies
 from revhtk.frontend.load import Features, extract_features, load_features
+from revhtk.frontend.robust.imelda import ClassStatistics, class_segments, degraded_copies
 from revhtk.frontend.settings import FrontEnd
 from revhtk.runtime.progress import progress
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from revhtk.frontend.high_pass import leaky_sum
-from revhtk.frontend.stft import quiet_frames
+from revhtk.frontend.robust.high_pass import leaky_sum
+from revhtk.frontend.robust.stft import quiet_frames
 
 SMOOTHING = 0.5
 """The weight of the past in the bands from which the nonlinear rule takes its SNR."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.kinds import ParameterKind
-from revhtk.frontend.contrast import normalise_contrast
+from revhtk.frontend.robust.contrast import normalise_contrast
 from revhtk.frontend.settings import FrontEnd
 
 MEL_BASES = ("MELSPEC", "FBANK", "MFCC", "PLP")
@@ -58,7 +58,7 @@ def from_bands(
         if front_end.methods.contrast is not None:
             log_bands = normalise_contrast(log_bands, front_end.methods.contrast)
         return log_bands if kind.base == "FBANK" else mel_cepstra(log_bands, front_end, "0" in kind)
-    from revhtk.frontend.prediction import auditory_autocorrelation
+    from revhtk.frontend.analysis.prediction import auditory_autocorrelation
 
     order = front_end.prediction_order
     if order > bands.shape[1] + 1:
@@ -71,7 +71,7 @@ def from_bands(
 
 def from_autocorrelation(lags: np.ndarray, front_end: FrontEnd, kind: ParameterKind) -> np.ndarray:
     """The statics of PLP or of a kind in `PREDICTION_BASES`, but for the energy."""
-    from revhtk.frontend.prediction import predictor_cepstra, solve_predictor
+    from revhtk.frontend.analysis.prediction import predictor_cepstra, solve_predictor
 
     predictor = solve_predictor(lags)
     if kind.base == "LPC":

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from revhtk.frontend.spectrum import Samples
+from revhtk.frontend.analysis.spectrum import Samples
 
 QUIET_SHARE = 0.2
 

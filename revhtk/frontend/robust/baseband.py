@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.sources import nominal_rate
-from revhtk.frontend.spectrum import Analyser, Samples, Spectra
+from revhtk.frontend.analysis.spectrum import Analyser, Samples, Spectra
 
 BASE_RATE = 8000
 HIGH_BANDS = ((4000, 5500), (5500, 8001))

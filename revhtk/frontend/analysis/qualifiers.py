@@ -8,7 +8,7 @@ import numpy as np
 from revhtk.errors import RevhtkError
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.parameters import Parameters
-from revhtk.frontend.differences import differences
+from revhtk.frontend.analysis.differences import differences
 from revhtk.frontend.settings import FrontEnd
 from revhtk.frontend.sides import Side, sized
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from revhtk.frontend.spectrum import Samples
-from revhtk.frontend.stft import filter_spectrum, quiet_frames
+from revhtk.frontend.analysis.spectrum import Samples
+from revhtk.frontend.robust.stft import filter_spectrum, quiet_frames
 
 MEMORY = 0.95
 """The weight of the previous frame in the a priori SNR."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.sources import Recording
-from revhtk.frontend.filterbank import Filterbank, mel_filterbank
+from revhtk.frontend.analysis.filterbank import Filterbank, mel_filterbank
 from revhtk.frontend.settings import SECOND, FrontEnd
 
 LONGEST_FFT = 1 << 16
@@ -94,7 +94,7 @@ class Analyser:
         front_end, raw = self.front_end, self._frames(piece)
         factor = np.float32(front_end.preemphasis)
         if front_end.dither:
-            from revhtk.frontend.dither import dither_noise
+            from revhtk.frontend.analysis.dither import dither_noise
 
             raw = raw + dither_noise(front_end.dither, first_frame * self.size, raw.shape)
         if front_end.zero_mean:

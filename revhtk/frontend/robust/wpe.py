@@ -3,8 +3,8 @@
 import numpy as np
 
 from revhtk.errors import RevhtkError
-from revhtk.frontend.spectrum import Samples
-from revhtk.frontend.stft import filter_spectrum
+from revhtk.frontend.analysis.spectrum import Samples
+from revhtk.frontend.robust.stft import filter_spectrum
 
 ITERATIONS = 3
 

@@ -1,0 +1,1 @@
+"""The steps from samples to HTK's feature vectors."""

@@ -1,0 +1,1 @@
+"""The robustness methods that change the features, one module a method."""
