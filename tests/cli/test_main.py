@@ -14,7 +14,7 @@ import pytest
 from tones_support import ALIGN, TRAIN, write
 
 from revhtk import __version__
-from revhtk.cli import hparse
+from revhtk.cli.htk import hparse
 from revhtk.cli.tools import TOOLS
 
 

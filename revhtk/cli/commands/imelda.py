@@ -2,7 +2,7 @@
 
 import click
 
-from revhtk.cli.common import Real, Standard, htk_command
+from revhtk.cli.options.standard import Real, Standard, htk_command
 from revhtk.errors import Failures
 
 

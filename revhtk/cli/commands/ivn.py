@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from revhtk.cli.common import Standard, htk_command, jobs_option
-from revhtk.cli.data_options import data_config, data_options, label_source
-from revhtk.cli.model_options import model_input_options, model_output_options, saves_binary
+from revhtk.cli.options.data import data_config, data_options, label_source
+from revhtk.cli.options.models import model_input_options, model_output_options, saves_binary
+from revhtk.cli.options.standard import Standard, htk_command, jobs_option
 from revhtk.errors import Failures, RevhtkError
 
 _PASSES = 1  # the paper takes 4, which made more errors on the development data

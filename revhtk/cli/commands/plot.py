@@ -2,7 +2,7 @@
 
 import click
 
-from revhtk.cli.common import Standard, htk_command
+from revhtk.cli.options.standard import Standard, htk_command
 
 
 @htk_command()

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from revhtk.cli.common import Numbers, Real, Standard, htk_command, jobs_option
-from revhtk.cli.model_options import (
+from revhtk.cli.options.models import (
     listed_models,
     model_input_options,
     model_output_options,
     saves_binary,
 )
+from revhtk.cli.options.standard import Numbers, Real, Standard, htk_command, jobs_option
 from revhtk.errors import Failures
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def command(standard: Standard, **given: Any) -> None:
     from revhtk.adapt.context import Context
     from revhtk.adapt.reverberation import adapt_to_reverberation, estimate_t60
     from revhtk.adapt.run import split_sessions
-    from revhtk.cli.adaptation import named_pauses, recordings
+    from revhtk.cli.options.adaptation import named_pauses, recordings
     from revhtk.formats.dictionary import read_dictionary
     from revhtk.frontend.agreement import check_lifter
     from revhtk.frontend.settings import FrontEnd
@@ -156,7 +156,7 @@ def _recogniser(
     dictionary: "Dictionary",
     pauses: tuple[str, ...],
 ) -> "Recogniser":
-    from revhtk.cli.adaptation import add_pause_word
+    from revhtk.cli.options.adaptation import add_pause_word
     from revhtk.formats.labels.files import LabelSource, LabelStyle
     from revhtk.formats.networks.lattice import read_network
     from revhtk.search.recogniser import Recogniser

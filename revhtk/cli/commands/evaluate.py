@@ -2,8 +2,8 @@
 
 import click
 
-from revhtk.cli.common import Real, Standard, cluster_option, htk_command, jobs_option
-from revhtk.cli.model_options import mmf_option
+from revhtk.cli.options.models import mmf_option
+from revhtk.cli.options.standard import Real, Standard, cluster_option, htk_command, jobs_option
 
 _SCALE = Real(-1e6, 1e6)
 

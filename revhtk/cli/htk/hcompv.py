@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from revhtk.cli.common import Real, Standard, htk_command
-from revhtk.cli.data_options import data_config, data_options, label_source
-from revhtk.cli.model_options import binary_option, mmf_option, output_folder_option, saves_binary
+from revhtk.cli.options.data import data_config, data_options, label_source
+from revhtk.cli.options.models import binary_option, mmf_option, output_folder_option, saves_binary
+from revhtk.cli.options.standard import Real, Standard, htk_command
 from revhtk.errors import Failures, RevhtkError
 
 if TYPE_CHECKING:

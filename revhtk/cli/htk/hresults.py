@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import click
 
-from revhtk.cli.common import Real, Standard, htk_command
+from revhtk.cli.options.standard import Real, Standard, htk_command
 from revhtk.errors import Failures, RevhtkError, warn
 from revhtk.formats.labels.files import LabelSource, LabelStyle
 from revhtk.formats.script import gather_entries

@@ -4,8 +4,8 @@ import os
 
 import click
 
-from revhtk.cli.common import Standard, htk_command
-from revhtk.cli.model_options import model_input_options, model_output_options, saves_binary
+from revhtk.cli.options.models import model_input_options, model_output_options, saves_binary
+from revhtk.cli.options.standard import Standard, htk_command
 from revhtk.formats.script import gather_entries
 from revhtk.formats.text import read_text
 from revhtk.training.editing.script import COMMANDS

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from revhtk.cli.common import Numbers, Real, Standard, htk_command, jobs_option
-from revhtk.cli.model_options import listed_models, model_input_options
+from revhtk.cli.options.models import listed_models, model_input_options
+from revhtk.cli.options.standard import Numbers, Real, Standard, htk_command, jobs_option
 from revhtk.errors import RevhtkError, warn
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ def command(standard: Standard, **given: Any) -> None:
 
     from revhtk.adapt.context import DEFAULT_PAUSES, Context
     from revhtk.adapt.run import recognise
-    from revhtk.cli.hvite_output import write_results
+    from revhtk.cli.htk.hvite_output import write_results
     from revhtk.frontend.agreement import check_lifter
     from revhtk.frontend.settings import FrontEnd
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from revhtk.cli.model_options import Command
+from revhtk.cli.options.models import Command
 
 if TYPE_CHECKING:
     from revhtk.formats.labels.files import LabelSource

@@ -5,13 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from revhtk.cli.common import Numbers, Real, Standard, cluster_option, htk_command, jobs_option
-from revhtk.cli.data_options import data_config, data_options, label_source
-from revhtk.cli.model_options import (
+from revhtk.cli.options.data import data_config, data_options, label_source
+from revhtk.cli.options.models import (
     binary_option,
     model_input_options,
     output_folder_option,
     saves_binary,
+)
+from revhtk.cli.options.standard import (
+    Numbers,
+    Real,
+    Standard,
+    cluster_option,
+    htk_command,
+    jobs_option,
 )
 from revhtk.errors import Failures, RevhtkError, log, warn
 

@@ -6,8 +6,8 @@ from typing import Any, cast
 
 import click
 
-from revhtk.cli.common import Real, Standard, htk_command
-from revhtk.cli.model_options import model_input_options
+from revhtk.cli.options.models import model_input_options
+from revhtk.cli.options.standard import Real, Standard, htk_command
 
 _SCALE = Real(-1e6, 1e6)
 
@@ -49,7 +49,7 @@ def command(standard: Standard, **given: Any) -> None:
         raise click.UsageError("the samples come from standard input, so pipe them in")
 
     from revhtk.adapt.context import Context
-    from revhtk.cli.adaptation import named_pauses
+    from revhtk.cli.options.adaptation import named_pauses
     from revhtk.errors import log
     from revhtk.formats.dictionary import read_dictionary
     from revhtk.formats.networks.lattice import read_network

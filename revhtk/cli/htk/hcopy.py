@@ -2,7 +2,7 @@
 
 import click
 
-from revhtk.cli.common import Real, Standard, htk_command, jobs_option
+from revhtk.cli.options.standard import Real, Standard, htk_command, jobs_option
 from revhtk.errors import Failures, warn
 
 _LABELS = "cutting and copying labels"

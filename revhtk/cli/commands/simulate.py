@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from revhtk.cli.common import Standard, htk_command, jobs_option
+from revhtk.cli.options.standard import Standard, htk_command, jobs_option
 
 
 def _commas(_: click.Context, __: click.Parameter, value: str | None) -> list[str] | None:

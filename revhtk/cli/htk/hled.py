@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import click
 
-from revhtk.cli.common import Real, Standard, htk_command
+from revhtk.cli.options.standard import Real, Standard, htk_command
 from revhtk.errors import Failures, RevhtkError, log
 from revhtk.formats.dictionary import plain_spelling, read_dictionary
 from revhtk.formats.labels.files import LabelSource, LabelStyle, LabelWriter

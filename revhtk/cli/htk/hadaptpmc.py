@@ -2,8 +2,8 @@
 
 import click
 
-from revhtk.cli.common import Real, Standard, htk_command
-from revhtk.cli.model_options import model_input_options, model_output_options, saves_binary
+from revhtk.cli.options.models import model_input_options, model_output_options, saves_binary
+from revhtk.cli.options.standard import Real, Standard, htk_command
 
 
 @htk_command()
@@ -63,7 +63,7 @@ def command(
         raise click.UsageError("give the noise with --noise, --noise-hmm or -S")
 
     from revhtk.adapt.noise import adapt_to_noise
-    from revhtk.cli.adaptation import named_pauses, recordings
+    from revhtk.cli.options.adaptation import named_pauses, recordings
     from revhtk.errors import Failures
     from revhtk.formats.script import parse_entry
     from revhtk.frontend.agreement import check_lifter

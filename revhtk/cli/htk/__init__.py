@@ -1,0 +1,1 @@
+"""The tools that take HTK's options, one module a tool."""
