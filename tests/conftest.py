@@ -70,7 +70,7 @@ def tool(capfd):
 @pytest.fixture(scope="session")
 def tones(tmp_path_factory):
     """The folder of a trained recogniser of two tones."""
-    from tones_support import train
+    from support.tones import train
 
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("tones"))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tones_support import ALIGN, SAID, TRAIN, mlf, record, words_in, write
+from support.tones import ALIGN, SAID, TRAIN, mlf, record, words_in, write
 
 from revhtk.formats.labels.files import LabelSource
 from revhtk.formats.parameters import read_parameters

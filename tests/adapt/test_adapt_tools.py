@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from hirsch_support import (
+from support.hirsch import (
     PENALTY,
     RATE,
     Task,

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hirsch_support import PENALTY, RATE, Task, coloured, front_end, sentences, speak
 from scipy.special import logsumexp
+from support.hirsch import PENALTY, RATE, Task, coloured, front_end, sentences, speak
 
 import revhtk
 from revhtk.adapt.auto import scorer as scorer_module

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from hirsch_support import front_end, train
 from scipy.special import logsumexp
 from scipy.stats import norm
+from support.hirsch import front_end, train
 
 from revhtk.adapt.common.background import Noise
 from revhtk.adapt.common.combination import combine, grand_variance

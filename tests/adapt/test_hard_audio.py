@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from methods_support import RATE, STRINGS, decode, speak
+from support.methods import RATE, STRINGS, decode, speak
 
 from revhtk.adapt.registry import METHODS
 

@@ -5,9 +5,9 @@ from types import SimpleNamespace as Item
 
 import numpy as np
 import pytest
-from hirsch_support import definitions_of, front_end, left_to_right, train
 from scipy.integrate import quad
 from scipy.interpolate import CubicSpline
+from support.hirsch import definitions_of, front_end, left_to_right, train
 
 from revhtk.adapt.common.background import Noise
 from revhtk.adapt.common.chains import nearest_neighbours

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from methods_support import STRINGS, decode, literal_shares, random_mixtures, speak
+from support.methods import STRINGS, decode, literal_shares, random_mixtures, speak
 
 from revhtk.adapt.methods.mllr import Mllr
 from revhtk.errors import RevhtkError

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from methods_support import STRINGS, decode, log_gaussian, random_mixtures, speak, wrong_strings
+from support.methods import STRINGS, decode, log_gaussian, random_mixtures, speak, wrong_strings
 
 from revhtk.adapt.methods.projection import ProjectionTable, cepstral_blocks
 from revhtk.errors import RevhtkError

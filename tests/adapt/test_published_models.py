@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hirsch_support import words_in
+from support.hirsch import words_in
 
 from revhtk.models.store import load_models
 

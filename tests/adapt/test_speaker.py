@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from methods_support import STRINGS, decode, literal_shares, random_mixtures, speak
+from support.methods import STRINGS, decode, literal_shares, random_mixtures, speak
 
 from revhtk.adapt.methods.speaker import move_means, stretch_transitions
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from methods_support import (
+from support.methods import (
     STRINGS,
     decode,
     front_end,

@@ -2,7 +2,8 @@ from dataclasses import astuple
 
 import numpy as np
 import pytest
-from methods_support import (
+from scipy.stats import multivariate_normal
+from support.methods import (
     CONFIG,
     STRINGS,
     as_audio,
@@ -13,7 +14,6 @@ from methods_support import (
     toy_models,
     wrong_strings,
 )
-from scipy.stats import multivariate_normal
 
 from revhtk.adapt.methods.vts.compensation import (
     Compensator,

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from tones_support import ALIGN, TRAIN, write
+from support.tones import ALIGN, TRAIN, write
 
 from revhtk.formats.settings.config_keys import REFUSED_KEYS
 

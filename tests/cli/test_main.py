@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 import pytest
-from tones_support import ALIGN, TRAIN, write
+from support.tones import ALIGN, TRAIN, write
 
 from revhtk import __version__
 from revhtk.cli.htk import hparse

@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
-from grid_support import (
+from support.grid import (
     damaged,
     saved_variously,
     speak,

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from grid_support import TONES, front_end, tone_models, write_recogniser
+from support.grid import TONES, front_end, tone_models, write_recogniser
 
 from revhtk.experiment.spectrograms import model_spectrogram
 

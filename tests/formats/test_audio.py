@@ -5,8 +5,8 @@ import tracemalloc
 import numpy as np
 import pytest
 import soundfile
-from front_support import front_end, fuzz, voice, wav_bytes
 from scipy.signal import resample_poly
+from support.front import front_end, fuzz, voice, wav_bytes
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.audio.files import Audio, read_audio, write_htk_audio, write_wav

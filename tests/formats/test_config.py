@@ -2,7 +2,7 @@ import pickle
 from pathlib import Path
 
 import pytest
-from front_support import SAVED_AS, fuzz
+from support.front import SAVED_AS, fuzz
 
 import revhtk
 from revhtk.errors import RevhtkError

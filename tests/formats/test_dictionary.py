@@ -1,5 +1,5 @@
 import pytest
-from labels_support import SAVED, fuzz
+from support.labels import SAVED, fuzz
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.dictionary import Pronunciation, parse_dictionary, read_dictionary

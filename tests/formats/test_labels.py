@@ -2,7 +2,7 @@ import random
 from fnmatch import fnmatchcase
 
 import pytest
-from labels_support import SAVED, fuzz, mlf, write
+from support.labels import SAVED, fuzz, mlf, write
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.labels.files import Label, LabelSource, LabelStyle, LabelWriter, read_mlf

@@ -5,7 +5,7 @@ import struct
 
 import numpy as np
 import pytest
-from train_support import LIST, MMF, mutations, write_models
+from support.train import LIST, MMF, mutations, write_models
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.mmf.definitions import Array

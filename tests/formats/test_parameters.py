@@ -2,7 +2,7 @@ import struct
 
 import numpy as np
 import pytest
-from front_support import front_end, fuzz
+from support.front import front_end, fuzz
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.kinds import ParameterKind

@@ -2,7 +2,7 @@ import fnmatch
 import random
 
 import pytest
-from front_support import SAVED_AS, fuzz
+from support.front import SAVED_AS, fuzz
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.masks import match_mask, match_pattern, output_name

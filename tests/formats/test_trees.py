@@ -1,5 +1,5 @@
 import pytest
-from labels_support import SAVED, fuzz, write
+from support.labels import SAVED, fuzz, write
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.mmf.trees import Node, Tree, read_trees, write_trees

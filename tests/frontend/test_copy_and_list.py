@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from front_support import features, voice, write_config
+from support.front import features, voice, write_config
 
 from revhtk.formats.audio.files import Audio, read_audio, write_htk_audio, write_wav
 from revhtk.formats.parameters import read_parameters

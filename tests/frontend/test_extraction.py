@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from front_support import features, front_end, literal_bands, voice, write_config
 from scipy.linalg import solve_toeplitz
+from support.front import features, front_end, literal_bands, voice, write_config
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.audio.files import Audio, write_wav

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import scipy.linalg
-from front_support import features, front_end, fuzz, literal_bands, voice, write_config
 from scipy.fft import dct
 from scipy.signal import fftconvolve, resample
+from support.front import features, front_end, fuzz, literal_bands, voice, write_config
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.audio.files import Audio, write_wav

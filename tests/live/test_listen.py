@@ -6,7 +6,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hirsch_support import BURST, PAUSE, RATE, Task, audio, coloured, front_end, sentences, speak
+from support.hirsch import BURST, PAUSE, RATE, Task, audio, coloured, front_end, sentences, speak
 
 from revhtk.adapt.context import Context
 from revhtk.formats.dictionary import read_dictionary

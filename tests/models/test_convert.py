@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from train_support import MMF, write_models
+from support.train import MMF, write_models
 
 from revhtk.formats.mmf.files import read_definitions, write_mmf
 from revhtk.models.convert import find_tying, to_definitions

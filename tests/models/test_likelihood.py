@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from train_support import log_densities
+from support.train import log_densities
 
 from revhtk.models.likelihood import GaussianTable, log_sum_by_state
 from revhtk.models.modelset import Mixtures

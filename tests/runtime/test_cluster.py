@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from grid_support import die_once, square, write_recogniser, write_references, write_set
+from support.grid import die_once, square, write_recogniser, write_references, write_set
 
 from revhtk.errors import RevhtkError
 from revhtk.runtime import cluster

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from labels_support import mlf, write
+from support.labels import mlf, write
 
 from revhtk.formats.labels.files import LabelSource
 from revhtk.scoring.counts import Counts

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from search_support import assert_same_labels, write_features, write_task
+from support.search import assert_same_labels, write_features, write_task
 
 from revhtk.adapt.mask_hint import suggest_mask
 from revhtk.adapt.run import split_sessions

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from search_support import write_task
+from support.search import write_task
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.dictionary import parse_dictionary

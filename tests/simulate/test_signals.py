@@ -3,8 +3,8 @@ import shutil
 
 import numpy as np
 import pytest
-from grid_support import speak
 from scipy.signal import butter, sosfilt, welch
+from support.grid import speak
 
 from revhtk.errors import RevhtkError
 from revhtk.simulate.distort import add_noise, avoid_clipping, reverberate

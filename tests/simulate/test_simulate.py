@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from grid_support import damaged, saved_variously, speak, write_set
+from support.grid import damaged, saved_variously, speak, write_set
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.audio.files import write_wav

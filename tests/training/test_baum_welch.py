@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from train_support import MMF, draw, textbook, utterances, write_models
+from support.train import MMF, draw, textbook, utterances, write_models
 
 from revhtk.errors import RevhtkError
 from revhtk.models.store import load_models

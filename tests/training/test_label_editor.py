@@ -1,7 +1,7 @@
 import random
 
 import pytest
-from labels_support import SAVED, fuzz, mlf, write
+from support.labels import SAVED, fuzz, mlf, write
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.dictionary import parse_dictionary

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from labels_support import SAVED, fuzz, random_models, write
+from support.labels import SAVED, fuzz, random_models, write
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.mmf.files import read_definitions, write_mmf

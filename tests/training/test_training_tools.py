@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from train_support import MMF, mutations, utterances, write_corpus, write_features, write_models
+from support.train import MMF, mutations, utterances, write_corpus, write_features, write_models
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.statistics.accumulators import read_accumulators

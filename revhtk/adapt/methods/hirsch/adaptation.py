@@ -102,4 +102,4 @@ class Hirsch:
         return GaussianTable(self.adapted(room)).scorer
 
 
-_prepared = lru_cache(1)(Hirsch)
+prepared = lru_cache(1)(Hirsch)

@@ -12,7 +12,7 @@ from revhtk.formats.script import ScriptEntry
 def make_tracker(context: Context) -> Tracker:
     """The paper's online system, for one session."""
     beta = real_option(context.options, "beta", BETA, 0, 2)
-    adapter = _prepared(context.models, context.front_end, context.pauses, beta)
+    adapter = prepared(context.models, context.front_end, context.pauses, beta)
     if flag_option(context.options, "tail", False):
         return TailTracker(context, adapter, t60_option(context))
     return Tracker(context, adapter, t60_option(context))

@@ -1,4 +1,4 @@
-"""The GMM of clean static features that `revhtk.adapt.methods.vts.compensation` compensates towards.
+"""The GMM of clean static features that VTS compensates towards.
 
 Its file is an ordinary MMF with one HMM of one emitting state.
 """

@@ -1,4 +1,4 @@
-"""Training for `revhtk.adapt.methods.vts.compensation`: its GMM, and joint IVN training (Du and Huo, section 3).
+"""Training for VTS: its GMM, and joint IVN training (Du and Huo, section 3).
 
 The statics of all recordings are held in memory, about 20 MB an hour for each of three copies.
 """

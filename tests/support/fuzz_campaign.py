@@ -1,6 +1,7 @@
 """Give each kind of file, damaged in seeded ways, to a command that uses it to the end.
 
-The suite runs a few rounds. For many: python tests/fuzz_campaign.py ROUNDS [FIRST_SEED [FILE...]]
+The suite runs a few rounds. For many, in tests/,
+    python -m support.fuzz_campaign ROUNDS [FIRST_SEED [FILE...]]
 """
 
 import collections
@@ -19,10 +20,10 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-import tones_support
-from tones_support import succeed, write
 
 from revhtk.cli.main import run
+from support import tones
+from support.tones import succeed, write
 
 MOST_BYTES, MOST_CPU_SECONDS = 3 << 30, 20
 
@@ -103,7 +104,7 @@ DEBRIS = [
 
 
 def prepare():
-    tones_support.train()
+    tones.train()
     for name, text in TEXTS.items():
         write(name, text)
     write("room.cfg", TEXTS["long.cfg"])

@@ -3,7 +3,7 @@
 
 Needs HTK's programs in the folder HTK_BIN, the material in ../shared, and a quiet machine.
 
-Example: HTK_BIN=~/htk/bin python scripts/benchmark.py --quick hvite herest
+Example: HTK_BIN=~/htk/bin python scripts/dev/benchmark.py --quick hvite herest
 """
 
 import argparse
@@ -87,7 +87,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    shared = Path(__file__).resolve().parents[2] / "shared"
+    shared = Path(__file__).resolve().parents[3] / "shared"
     parser.add_argument("parts", nargs="*", help=f"any of {' '.join(PARTS)}; all by default")
     parser.add_argument("--quick", action="store_true", help="a twentieth of the data, once")
     parser.add_argument("--rounds", type=int, help="runs of each command; the best counts (2)")

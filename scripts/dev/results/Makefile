@@ -1,5 +1,5 @@
 # Train, decode and write docs/results.md. From the project's root:
-#   make -f scripts/results/Makefile [-j N] [OUT=build/results]
+#   make -f scripts/dev/results/Makefile [-j N] [OUT=build/results]
 # A run is named MODELS.METHOD. It is looked at again when its models or its method's code are
 # newer, and then revhtk evaluate decodes what has really changed.
 
@@ -9,7 +9,7 @@ DATA ?= $(OUT)/data
 PAGE ?= docs/results.md
 PYTHON ?= python3
 
-HERE := scripts/results
+HERE := scripts/dev/results
 RECIPE := $(DIGITS5)/recipe
 ELEVEN := clean surrey office living apartment clean+interior10 clean+interior0 phone+street5 \
 	office+interior10 living+interior15 living+interior5

@@ -4,7 +4,7 @@ The vocabulary is the tutorial's words plus invented ones. The back-off bigram k
 word pairs of the tutorial's prompts, and is otherwise random. It serves to compare speed, memory
 and search errors; its error rate says nothing about the models.
 
-    python scripts/bigram_task.py ../shared/voxforge OUT
+    python scripts/dev/bigram_task.py ../shared/voxforge OUT
 """
 
 import argparse
