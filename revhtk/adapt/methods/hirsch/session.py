@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from revhtk.adapt.common.options import flag_option, real_option
 from revhtk.adapt.common.tracking import Tracker, t60_option, track_session
 from revhtk.adapt.context import Context, Outcome
+from revhtk.adapt.methods.hirsch.adaptation import BETA, prepared
 from revhtk.adapt.methods.hirsch.tail import TailTracker
 from revhtk.formats.script import ScriptEntry
 
