@@ -4,13 +4,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from revhtk.cli.options.models import listed_models, model_input_options
-from revhtk.cli.options.standard import Numbers, Real, Standard, htk_command, jobs_option
+from revhtk.cli.htk.hvite_options import Options
+from revhtk.cli.options.models import load_listed_models, model_input_options
+from revhtk.cli.options.recogniser import is_from_folder, recogniser_command
+from revhtk.cli.options.standard import Numbers, Real, Standard, jobs_option
 from revhtk.errors import RevhtkError, warn
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
+    from revhtk.adapt.context import Context
     from revhtk.formats.script import ScriptEntry
     from revhtk.formats.settings.config import Config
     from revhtk.search.recogniser import Recogniser, SearchSettings
@@ -27,14 +30,13 @@ _REFUSED = {
     "-K": "output transforms",
     "-P": "other output label formats",
 }
-MAX_TOKENS = 256
 _SCALE, _BEAM = Real(-1e6, 1e6), Real(min=0)
 
 
-@htk_command(refused=_REFUSED)
+@recogniser_command(refused=_REFUSED)
 @model_input_options
 @click.option(
-    "-w", "network", is_flag=False, flag_value="", metavar="[NET]",
+    "-w", "--net", "network", is_flag=False, flag_value="", metavar="[NET]",
     help="Recognise through this network; without NET, through each file's own (-L, -X).",
 )  # fmt: skip
 @click.option("-a", "align", is_flag=True, help="Align the transcripts (the default without -w).")
@@ -84,94 +86,50 @@ _SCALE, _BEAM = Real(-1e6, 1e6), Real(min=0)
     "--save-durations", metavar="FILE",
     help="Write the results' durations by position in the string, for the key DURATIONS.",
 )  # fmt: skip
+@click.option("--dict", "other_dictionary", metavar="DICT", help="Replace that of --recogniser.")
 @jobs_option
 @click.argument("dictionary", metavar="DICT")
 @click.argument("hmm_list", metavar="HMMLIST")
 @click.argument("files", nargs=-1, metavar="[FILE]...")
-def command(standard: Standard, **given: Any) -> None:
+def command(standard: Standard, **values: Any) -> None:
     """Recognise recordings through a word network, or align them with their transcripts.
 
     The files hold audio or features. -T 1 prints each result, and what --adapt estimated.
 
     \b
     Examples:
+      HViteLite --recogniser rec --adapt auto -i rec.mlf room/*.wav
       HViteLite -C hcopy.cfg -H models.mmf -S test.scp -l '*' -i rec.mlf \\
           -w wdnet --adapt auto -h '*%%%_????.*' dict hmmlist
       HViteLite -C hcopy.cfg -H models.mmf -S train.scp -l '*' -i aligned.mlf \\
           -a -m -b sil -I words.mlf -t 250 150 1000 dict hmmlist
     """
+    options = Options(**values)
+    options.check(standard.trace)
+    entries = _recordings(options, standard.scripts)
+
+    from revhtk.adapt.run import recognise
+    from revhtk.cli.htk.hvite_output import write_results
+
+    context = _context(options, standard.config)
+    outcomes = recognise(
+        context, entries, method=options.method, mask=options.mask, jobs=options.jobs
+    )
+    write_results(outcomes, len(entries), context, options, bool(standard.trace & 1))
+
+
+def _recordings(options: Options, scripts: "Sequence[str]") -> "list[ScriptEntry]":
     from revhtk.adapt.registry import find_method
     from revhtk.formats.script import gather_entries
 
-    _check_usage(given, standard.trace)
-    given["n_best"] = _tokens_and_sentences(given)
-    method = find_method(given["method"])[0]
-    entries = gather_entries(given["files"], standard.scripts)
+    method = find_method(options.method)[0]
+    entries = gather_entries(options.files, scripts)
     if not entries:
-        remedy = "name them after the HMM list or with -S; revhtk listen takes live audio"
+        remedy = "name them last or with -S; revhtk listen takes live audio"
         raise RevhtkError("there are no files to recognise", remedy=remedy)
-    if method.name == "auto" and given["mask"] is None:
+    if method.name == "auto" and options.mask is None:
         _advise_mask(entries)
-
-    from revhtk.adapt.context import DEFAULT_PAUSES, Context
-    from revhtk.adapt.run import recognise
-    from revhtk.cli.htk.hvite_output import write_results
-    from revhtk.frontend.agreement import check_lifter
-    from revhtk.frontend.settings import FrontEnd
-
-    config = standard.config
-    if given["source_format"]:
-        config = config.updated(SOURCEFORMAT=given["source_format"])
-    if config.text("TARGETLABEL", "HTK", module="HLABEL").upper() != "HTK":
-        raise RevhtkError(f"TARGETLABEL ({_REFUSED['-P']}) is not supported", remedy="remove it")
-    front_end = FrontEnd.from_config(config)
-    recogniser = _recogniser(given, config)
-    check_lifter(front_end, recogniser.models.kind, recogniser.models.mixtures.variances)
-    for name in given["pauses"]:
-        if name not in recogniser.models.logical:
-            raise RevhtkError(f"--pause {name} is not in the list", path=given["hmm_list"])
-    context = Context(recogniser.models, front_end, recogniser, given["pauses"] or DEFAULT_PAUSES)
-    outcomes = recognise(
-        context, entries, method=given["method"], mask=given["mask"], jobs=given["jobs"]
-    )
-    write_results(outcomes, len(entries), context, given, bool(standard.trace & 1))
-
-
-def _check_usage(given: dict[str, Any], trace: int) -> None:
-    if unknown := set("".join(given["letters"])) - set("NCSTWMX"):
-        raise click.UsageError(f"-o takes letters from NCSTWMX, not {''.join(sorted(unknown))}")
-    beams = given["beams"] or (0.0,)
-    if len(beams) == 2 or min(beams) < 0:
-        raise click.UsageError("-t takes a beam, or a beam, a step and a limit, none negative")
-    if given["output_folder"] == "*" and given["output_mlf"] is None:
-        raise click.UsageError("-l '*' makes patterns for an MLF, so it needs -i")
-    if given["network"] is not None:
-        if given["align"] or given["boundary"] is not None:
-            warn("-a and -b are for alignment, and have no effect with -w")
-        if given["network"] and len(beams) == 3:
-            warn("as in HVite, -t widens the beam only in alignment")
-    if trace & ~1:
-        warn("of HVite's trace flags only -T 1 prints anything")
-
-
-def _tokens_and_sentences(given: dict[str, Any]) -> tuple[int, int]:
-    """Read ``-n``. No tokens means that no lattice is needed."""
-    tokens, sentences = (*(given["n_best"] or (1,)), 1)[:2]
-    if tokens % 1 or sentences % 1 or not (0 <= tokens <= MAX_TOKENS and 1 <= sentences < 1e6):
-        raise click.UsageError(f"-n takes up to {MAX_TOKENS} tokens, and a number of sentences")
-    if sentences > 1 and (given["show_models"] or given["show_states"]):
-        raise click.UsageError("-m and -f are not supported for N-best lists")
-    if unknown := set(given["lattice_fields"]) - set("Atvaldmn"):
-        raise click.UsageError(f"-q {''.join(sorted(unknown))} is not supported; choose from Atval")
-    if not given["lattice_extension"]:
-        return (max(1, int(tokens)) if sentences > 1 else 0), int(sentences)
-    if given["output_folder"] == "*":
-        raise click.UsageError("-z writes files, so -l must name a folder")
-    if given["show_models"] or given["show_states"]:
-        warn("lattices hold no alignments, so -m and -f change only the labels")
-    if sentences > 1:
-        warn("as in HVite, with -z the labels hold only the best sentence")
-    return max(1, int(tokens)), int(sentences)
+    return entries
 
 
 def _advise_mask(entries: "Sequence[ScriptEntry]") -> None:
@@ -184,43 +142,68 @@ def _advise_mask(entries: "Sequence[ScriptEntry]") -> None:
         )
 
 
-def _settings(given: dict[str, Any], config: "Config") -> "SearchSettings":
+def _context(options: Options, config: "Config") -> "Context":
+    from revhtk.adapt.context import DEFAULT_PAUSES, Context
+    from revhtk.frontend.agreement import check_lifter
+    from revhtk.frontend.settings import FrontEnd
+
+    if options.source_format:
+        config = config.updated(SOURCEFORMAT=options.source_format)
+    if config.text("TARGETLABEL", "HTK", module="HLABEL").upper() != "HTK":
+        raise RevhtkError(f"TARGETLABEL ({_REFUSED['-P']}) is not supported", remedy="remove it")
+    front_end = FrontEnd.from_config(config)
+    recogniser = _recogniser(options, config)
+    models = recogniser.models
+    check_lifter(front_end, models.kind, models.mixtures.variances)
+    for name in options.pauses:
+        if name not in models.logical:
+            raise RevhtkError(f"--pause {name} is not in the list", path=options.hmm_list)
+    return Context(models, front_end, recogniser, options.pauses or DEFAULT_PAUSES)
+
+
+def _settings(options: Options, config: "Config") -> "SearchSettings":
     from revhtk.search.settings import SearchSettings
 
-    beam, step, limit = (*(given["beams"] or ()), 0.0, 0.0, 0.0)[:3]
+    beam, step, limit = (*(options.beams or ()), 0.0, 0.0, 0.0)[:3]
     return SearchSettings.from_config(
         config,
         beam=beam,
         beam_step=step,
         beam_limit=limit,
-        word_beam=given["word_beam"],
-        max_active=given["max_active"],
-        word_penalty=given["penalty"],
-        grammar_scale=given["grammar_scale"],
-        pronunciation_scale=given["pronunciation_scale"],
-        tokens=given["n_best"][0],
-        boundary_word=given["boundary"],
-        trace_states=given["show_states"] or given["method"] != "none",
+        word_beam=options.word_beam,
+        max_active=options.max_active,
+        word_penalty=options.penalty,
+        grammar_scale=options.grammar_scale,
+        pronunciation_scale=options.pronunciation_scale,
+        tokens=options.tokens,
+        boundary_word=options.boundary,
+        optional_boundary=is_from_folder("-b"),
+        trace_states=options.show_states or options.method != "none",
     )
 
 
-def _recogniser(given: dict[str, Any], config: "Config") -> "Recogniser":
+def _recogniser(options: Options, config: "Config") -> "Recogniser":
     from revhtk.formats.dictionary import read_dictionary
     from revhtk.formats.labels.files import LabelSource, LabelStyle
     from revhtk.formats.networks.lattice import NetworkFiles, read_network
     from revhtk.search.recogniser import Recogniser
 
-    dictionary = read_dictionary(given["dictionary"])
-    models = listed_models(given, dictionary)
-    folder, extension = given["input_folder"], given["input_extension"]
-    task: dict[str, Any] = {}
-    if given["network"]:
-        task["network"] = read_network(given["network"])
-    elif given["network"] is not None:
-        task["networks"] = NetworkFiles(folder, extension)
-    else:
-        style = LabelStyle.from_config(config, given["label_format"])
-        task["transcripts"] = LabelSource(
-            given["mlf_paths"], folder=folder, extension=extension, style=style
-        )
-    return Recogniser(models, dictionary, settings=_settings(given, config), **task)
+    dictionary = read_dictionary(options.other_dictionary or options.dictionary)
+    models = load_listed_models(
+        options.mmf_paths,
+        options.hmm_list,
+        folder=options.model_folder,
+        extension=options.model_extension,
+        dictionary=dictionary,
+    )
+    settings = _settings(options, config)
+    if options.network:
+        network = read_network(options.network)
+        return Recogniser(models, dictionary, network=network, settings=settings)
+    folder, extension = options.input_folder, options.input_extension
+    if options.network is not None:
+        networks = NetworkFiles(folder, extension)
+        return Recogniser(models, dictionary, networks=networks, settings=settings)
+    style = LabelStyle.from_config(config, options.label_format)
+    transcripts = LabelSource(options.mlf_paths, folder=folder, extension=extension, style=style)
+    return Recogniser(models, dictionary, transcripts=transcripts, settings=settings)

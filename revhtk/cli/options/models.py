@@ -1,6 +1,6 @@
 """The options of the tools that load or write models."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
@@ -33,20 +33,35 @@ def model_output_options(command: Command) -> Command:
     return output_folder_option(command)
 
 
-def listed_models(given: Mapping[str, Any], dictionary: "Dictionary | None") -> "ModelSet":
+def load_listed_models(
+    mmf_paths: Sequence[str],
+    hmm_list: str,
+    *,
+    folder: str | None = None,
+    extension: str | None = None,
+    dictionary: "Dictionary | None" = None,
+) -> "ModelSet":
     """Load ``hmm_list`` by ``-H -d -x``; a missing model is named with the words that use it."""
     from revhtk.formats.mmf.files import MissingModels
     from revhtk.models.store import load_models
     from revhtk.search.expansion import users_of
 
-    folder, extension = given["model_folder"], given["model_extension"]
     try:
-        return load_models(
-            given["mmf_paths"], given["hmm_list"], folder=folder, extension=extension
-        )
+        return load_models(mmf_paths, hmm_list, folder=folder, extension=extension)
     except MissingModels as error:
         error.cause += users_of(error.names, dictionary) if dictionary else ""
         raise
+
+
+def listed_models(given: Mapping[str, Any], dictionary: "Dictionary | None") -> "ModelSet":
+    """`load_listed_models` for a command's untyped values."""
+    return load_listed_models(
+        given["mmf_paths"],
+        given["hmm_list"],
+        folder=given["model_folder"],
+        extension=given["model_extension"],
+        dictionary=dictionary,
+    )
 
 
 def saves_binary(config: "Config", asked: bool) -> "Binary":
