@@ -37,7 +37,7 @@ def test_the_folder_stands_for_its_options(sh, short, long):
 
 
 def test_a_network_and_a_dictionary_of_the_users_win(sh):
-    write("gram", "( SIL < BASS | TREBLE > SIL )")
+    write("gram", "( SIL ( BASS | TREBLE ) ( BASS | TREBLE ) SIL )")
     write("other", "BASS lo\nSIL sil\nTREBLE hi\n")
     sh("HParseLite gram net")
     sh("HViteLite --recogniser rec -w net --dict other -i out.mlf -l * a.wav")
