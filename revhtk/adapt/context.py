@@ -3,17 +3,17 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
+from revhtk.adapt.common.pause_models import DEFAULT_PAUSES, find_pause_models, pause_states
+from revhtk.adapt.common.recordings import load_for
 from revhtk.errors import RevhtkError
 from revhtk.formats.script import ScriptEntry
-from revhtk.frontend.load import Features, load_features
+from revhtk.frontend.load import Features
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.modelset import ModelSet
 from revhtk.search.hypothesis import Hypothesis
 from revhtk.search.recogniser import Recogniser
 
-DEFAULT_PAUSES = ("sil", "sp")
+__all__ = ["DEFAULT_PAUSES", "Context", "Method", "Outcome", "pause_states"]
 
 
 @dataclass(frozen=True)
@@ -24,14 +24,19 @@ class Context:
     front_end: FrontEnd
     recogniser: Recogniser
     pauses: tuple[str, ...] = DEFAULT_PAUSES
+    """The pause models. By default they are looked for under their usual names."""
     options: Mapping[str, str] = field(default_factory=dict)
     """The method's own settings, from ``--adapt NAME:KEY=VALUE``."""
+    jobs: int = 1
+    """The cores that a method may use within one session."""
+
+    def __post_init__(self) -> None:
+        pauses = find_pause_models(self.models, self.pauses, self.recogniser.dictionary)
+        object.__setattr__(self, "pauses", pauses)
 
     def load(self, entry: ScriptEntry) -> Features:
         """Read a recording as the features that the models expect."""
-        return load_features(
-            entry, self.front_end, expect=(self.models.kind, self.models.vector_size)
-        )
+        return load_for(self.models, self.front_end, entry)
 
 
 @dataclass(frozen=True)
@@ -49,17 +54,3 @@ class Outcome:
 
 Method = Callable[[Context, Sequence[ScriptEntry]], Iterator[Outcome]]
 """Decodes one session, and yields one outcome a recording, in order."""
-
-
-def pause_states(models: ModelSet, pauses: Sequence[str]) -> np.ndarray:
-    """Mark the states of the pause models, as (S,) booleans."""
-    marked = np.zeros(models.mixtures.state_count, bool)
-    for name in pauses:
-        if name in models.logical:
-            marked[models.states[models.logical[name]]] = True
-    if not marked.any():
-        raise RevhtkError(
-            f"the models have no pause model called {' or '.join(pauses)}",
-            remedy="name yours with --pause",
-        )
-    return marked

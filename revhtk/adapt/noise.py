@@ -7,13 +7,16 @@ import numpy as np
 
 from revhtk.adapt.common.background import DECIBEL, Noise, digital_silence
 from revhtk.adapt.common.channel import excess_noise
+from revhtk.adapt.common.level import with_level, without_level
 from revhtk.adapt.common.noise_estimation import survey_recordings, typical_normalisation
+from revhtk.adapt.common.pause_models import find_pause_models
+from revhtk.adapt.common.recordings import load_for
 from revhtk.adapt.common.spectra import Spectra
 from revhtk.adapt.context import DEFAULT_PAUSES
 from revhtk.adapt.methods.pmc import Pmc
 from revhtk.errors import Failures, RevhtkError, StrPath, warn
 from revhtk.formats.script import ScriptEntry
-from revhtk.frontend.load import load_features
+from revhtk.frontend.bands import lacks_level
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.modelset import Mixtures, ModelSet
 from revhtk.models.store import load_models
@@ -60,7 +63,9 @@ def adapt_to_noise(
         raise RevhtkError("give one noise: a recording, an HMM, or speech with pauses")
     if gain_db is not None and not abs(gain_db) <= LARGEST_GAIN:
         raise RevhtkError(f"a gain of {gain_db} dB is beyond ±{LARGEST_GAIN:g} dB")
-    spectra = Spectra(models, front_end, pauses)
+    pauses = find_pause_models(models, pauses)
+    completed, front_end = with_level(models, front_end, pauses)
+    spectra = Spectra(completed, front_end, pauses)
     survey = survey_recordings(spectra, front_end, recordings, failures) if recordings else None
     channel = np.zeros(spectra.bands.count) if survey is None else survey.channel
     if gain_db is not None:
@@ -81,7 +86,8 @@ def adapt_to_noise(
     noisy = combiner.with_hmm(channel, states, transitions)
     if survey is None and noise_hmm is None:  # otherwise the noise was normalised with speech
         noisy = noisy.with_mixtures(spectra.renormalised(noisy.mixtures))
-    return NoisyModels(noisy, float(channel[: spectra.bands.mel_count].mean() / DECIBEL))
+    gain_db = float(channel[: spectra.bands.mel_count].mean() / DECIBEL)
+    return NoisyModels(without_level(noisy, models), gain_db)
 
 
 def _recorded_noise(
@@ -90,7 +96,7 @@ def _recorded_noise(
     """The noise as it would be in features of speech, from which normalisation has ``removed``."""
     bands, models = spectra.bands, spectra.models
     path = source.physical if isinstance(source, ScriptEntry) else source
-    features = load_features(source, front_end, expect=(models.kind, models.vector_size))
+    features = load_for(models, front_end, source)
     if features.removed is None and bands.normalised:
         raise RevhtkError(
             "has been normalised (_Z or ENORMALISE), so the noise's level is lost",
@@ -103,11 +109,11 @@ def _recorded_noise(
         mean[: bands.static_size] = bands.to_statics(spectra.floor - 100 * DECIBEL)
         return Noise(mean, np.zeros_like(mean))
     noise = Noise.fit(features.values[~silent], bands)
-    if not bands.normalised:
+    if not bands.normalised and not lacks_level(models.source.kind):
         return noise
     if removed is None:
         warn(
-            "normalised models (_Z or ENORMALISE) have lost the level of speech, "
+            f"{models.source.kind} models do not tell the level of speech, "
             "so typical speech at -26 dBov is assumed",
             path=path,
             remedy="add audio of speech in the noise with -S",
@@ -131,6 +137,12 @@ def _read_noise_hmm(path: StrPath, models: ModelSet) -> tuple[Mixtures, np.ndarr
             f"and the models are for {models.vector_size} of {models.kind}",
             path=path,
             remedy="train the noise HMM with the models' front end",
+        )
+    if lacks_level(models.kind):
+        raise RevhtkError(
+            f"is for {found.kind}, which does not tell how loud the noise is",
+            path=path,
+            remedy="give the noise as audio, with --noise or -S",
         )
     noise = found.mixtures.select(found.states[0])
     gaussians = len(noise.weights) * len(models.mixtures.weights)

@@ -1,12 +1,14 @@
 """The table of robustness methods. A method's module is imported only when it is used."""
 
 import difflib
+import functools
 import importlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from types import ModuleType
 from typing import TYPE_CHECKING, NamedTuple
 
-from revhtk.errors import RevhtkError
+from revhtk.errors import RevhtkError, warn
 
 if TYPE_CHECKING:
     from revhtk.adapt.context import Method
@@ -21,8 +23,12 @@ class MethodInfo:
     citation: str
     options: tuple[str, ...] = ()
     """The keys of ``NAME:KEY=VALUE``."""
+    retired: Mapping[str, str] = field(default_factory=dict)
+    """Keys that no longer apply, each with what to do instead. They are dropped with a warning."""
     adapts_over_session: bool = True
     """False if no utterance depends on another, so that a session may be split among workers."""
+    needs_level: bool = False
+    """True if it adds sounds in mel bands; models without a static level then get one."""
     module: str | None = None
     """Where ``decode_session`` is, under `revhtk.adapt`, if not in ``methods.NAME``."""
 
@@ -44,6 +50,7 @@ METHODS = {
             "frame-by-frame compensation for reverberation, noise, channel and speaker",
             "revhtk",
             options=("passes", "without"),
+            needs_level=True,
             module="auto.session",
         ),
         MethodInfo(
@@ -51,6 +58,7 @@ METHODS = {
             "means adapted to reverberation, noise and channel",
             "Hirsch and Finster 2008",
             options=("t60", "beta", "tail"),
+            needs_level=True,
             module="methods.hirsch.session",
         ),
         MethodInfo(
@@ -58,12 +66,14 @@ METHODS = {
             "dynamic means and variances in reverberation",
             "Lee, Seo and Kang",
             options=("t60", "variances"),
+            needs_level=True,
         ),
         MethodInfo(
             "takiguchi",
             "frame-by-frame adaptation by first-order prediction",
             "Takiguchi, Nishimura and Ariki",
             options=("frames", "reflection", "delay"),
+            needs_level=True,
             module="methods.takiguchi.prediction",
         ),
         MethodInfo(
@@ -71,12 +81,14 @@ METHODS = {
             "parallel model combination",
             "Gales and Young 1992",
             options=("rule", "variance"),
+            needs_level=True,
         ),
         MethodInfo(
             "decomposition",
             "speech and noise decomposition in the filterbank",
             "Varga and Moore 1990",
             options=("dynamics",),
+            needs_level=True,
         ),
         MethodInfo(
             "projection",
@@ -90,6 +102,7 @@ METHODS = {
             "feature compensation by a vector Taylor series",
             "Du and Huo",
             options=("gmm", "components", "order", "context", "channel", "iterations"),
+            needs_level=True,
             module="methods.vts.compensation",
             adapts_over_session=False,
         ),
@@ -126,6 +139,9 @@ def find_method(call: str) -> tuple[MethodInfo, dict[str, str]]:
     options = {}
     for setting in filter(None, settings.replace(":", ",").split(",")):
         key, equals, value = setting.partition("=")
+        if key in method.retired:
+            warn_of_retired(f"{name}:{key}", method.retired[key])
+            continue
         if key not in method.options:
             remedy = f"it takes {', '.join(method.options) or 'none'}"
             raise RevhtkError(f"{name} has no setting called {key!r}", remedy=remedy)
@@ -133,6 +149,15 @@ def find_method(call: str) -> tuple[MethodInfo, dict[str, str]]:
             raise RevhtkError(f"{name}:{key} lacks a value", remedy=f"write {key}=VALUE")
         options[key] = value
     return method, options
+
+
+@functools.cache  # a setting is read for every session, and reported once
+def warn_of_retired(setting: str, remedy: str) -> None:
+    """Say that ``setting``, which an earlier version took, has no effect now."""
+    import multiprocessing
+
+    if multiprocessing.parent_process() is None:
+        warn(f"{setting} no longer applies, and is ignored", remedy=remedy)
 
 
 class Entry(NamedTuple):

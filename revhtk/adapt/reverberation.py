@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from revhtk.adapt.common.level import context_with_level, with_level, without_level
+from revhtk.adapt.common.pause_models import find_pause_models
 from revhtk.adapt.common.tracking import LONGEST_T60, T60_STEP, Tracked, Tracker, climb
 from revhtk.adapt.context import DEFAULT_PAUSES, Context
 from revhtk.adapt.methods.hirsch.adaptation import Hirsch
@@ -43,9 +45,11 @@ def adapt_to_reverberation(
     """
     if not 0 <= t60 <= LONGEST_T60:
         raise RevhtkError(f"a T60 of {t60} is not from 0 to {LONGEST_T60:g}", remedy="give seconds")
-    adapter = _adapter(method, models, front_end, pauses)
+    pauses = find_pause_models(models, pauses)
+    adapter = _adapter(method, *with_level(models, front_end, pauses), pauses)
     spectra = adapter.spectra
-    return spectra.models.with_mixtures(spectra.renormalised(adapter.reverberated(t60)))
+    mixtures = spectra.renormalised(adapter.reverberated(t60))
+    return without_level(spectra.models.with_mixtures(mixtures), models)
 
 
 def estimate_t60(
@@ -60,7 +64,7 @@ def estimate_t60(
 
     Their noise and channel are compensated meanwhile, so that neither passes for reverberation.
     """
-    failures = failures or Failures()
+    failures, context = failures or Failures(), context_with_level(context)
     adapter = _adapter(method, context.models, context.front_end, context.pauses)
     sessions = sessions[:: len(sessions) // MOST_SESSIONS + 1]
     shared = context, method, MOST_FRAMES // max(len(sessions), 1)

@@ -32,12 +32,21 @@ def split_sessions(entries: Sequence[ScriptEntry], mask: str | None) -> list[lis
     return [[entries[place] for place in places] for places in _session_places(entries, mask)]
 
 
+def context_for(context: Context, method_name: str) -> Context:
+    """``context`` as the method ``NAME:KEY=VALUE,...`` needs it, with its settings."""
+    method, options = find_method(method_name)
+    if method.needs_level:
+        from revhtk.adapt.common.level import context_with_level
+
+        context = context_with_level(context)
+    return replace(context, options={**context.options, **options})
+
+
 def decode_session(
     context: Context, method_name: str, entries: Sequence[ScriptEntry]
 ) -> Iterator[Outcome]:
     """Decode one session with ``NAME`` or ``NAME:KEY=VALUE,...``."""
-    method, options = find_method(method_name)
-    return method.load()(replace(context, options={**context.options, **options}), entries)
+    return find_method(method_name)[0].load()(context_for(context, method_name), entries)
 
 
 def _decode_all(shared: tuple[Context, str], entries: list[ScriptEntry]) -> list[Outcome]:
@@ -58,6 +67,7 @@ def recognise(
         size = max(1, len(entries) if jobs == 1 else min(_FILES_A_TASK, len(entries) // (8 * jobs)))
         places = list(range(len(entries)))
         groups = [places[start : start + size] for start in range(0, len(entries), size)]
+    context = replace(context, jobs=max(1, jobs // max(len(groups), 1)))
     tasks = ([entries[place] for place in group] for group in groups)
     results = (
         run_tasks(_decode_all, (context, method), tasks, jobs=min(jobs, len(groups)))

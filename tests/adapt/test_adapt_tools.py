@@ -243,8 +243,8 @@ def test_mistakes_are_explained(task, line, status, message):
     assert not (task.folder / "new.mmf").exists()
 
 
-def test_a_kind_without_a_level_says_what_to_train(make_task):
-    task = make_task(TARGETKIND="MFCC_D_A")
+def test_a_kind_without_a_spectrum_says_what_to_train(make_task):
+    task = make_task(TARGETKIND="LPREFC_E_D")
     assert "train on MFCC_0_D_A" in task.adapt("HAdaptRev", "--t60", 0.4, status=1).err
 
 

@@ -15,11 +15,12 @@ from revhtk.adapt.common.background import (
 )
 from revhtk.adapt.common.channel import estimate_channel, excess_noise, guess_level
 from revhtk.adapt.common.combination import combine
+from revhtk.adapt.common.recordings import load_for
 from revhtk.adapt.common.spectra import Spectra, log_power
 from revhtk.errors import Failures, RevhtkError, StrPath
 from revhtk.formats.audio.files import Audio, read_audio
 from revhtk.formats.script import ScriptEntry
-from revhtk.frontend.load import extract_features, load_features
+from revhtk.frontend.load import extract_features
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.likelihood import GaussianTable
 from revhtk.runtime.progress import progress
@@ -55,7 +56,7 @@ def survey_recordings(
     quiet, loud, removed = [], [], []
     for entry in progress(entries, total=len(entries)):
         try:
-            features = load_features(entry, front_end, expect=(models.kind, models.vector_size))
+            features = load_for(models, front_end, entry)
         except RevhtkError as error:
             failures.add(error)
             continue

@@ -56,29 +56,38 @@ class Spectra:
         """Average (S, n) over time in the chosen states, or over all if there are none."""
         return np.average(values, axis=0, weights=self.stays * (chosen if chosen.any() else 1))
 
+    def utterance_mean(self, values: np.ndarray) -> np.ndarray:
+        """(n,) the mean of the Gaussians' ``values`` (G, n) over training speech of a ``_Z`` kind.
+
+        Its frames averaged zero, which tells how many of them were pauses.
+        """
+        mixtures, bands = self.models.mixtures, self.bands
+
+        def pause_and_speech(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            states = mixtures.state_average(values)
+            return self._average(states, self.is_pause), self._average(states, ~self.is_pause)
+
+        pause, speech = pause_and_speech(mixtures.means[:, : bands.static_size - bands.has_energy])
+        share = np.clip(speech @ (speech - pause) / (((speech - pause) ** 2).sum() + 1e-9), 0, 1)
+        pause, speech = pause_and_speech(values)
+        return share * pause + (1 - share) * speech
+
     def renormalised(self, adapted: Mixtures) -> Mixtures:
         """Shift adapted means as ``_Z`` and ``ENORMALISE`` will shift the distorted features."""
         bands, clean = self.bands, self.models.mixtures
         if not bands.normalised:
             return adapted
-        before, after = (
-            mixtures.state_average(mixtures.means[:, : bands.static_size])
-            for mixtures in (clean, adapted)
-        )
         shift = np.zeros(clean.means.shape[1], np.float32)
         if "Z" in self.models.kind:
             centred = slice(bands.static_size - bands.has_energy)
-            pause, speech = (
-                self._average(before[:, centred], chosen)
-                for chosen in (self.is_pause, ~self.is_pause)
+            before, after = (
+                mixtures.state_average(mixtures.means[:, centred]) for mixtures in (clean, adapted)
             )
-            # Training frames averaged zero, which tells how many of them were pauses.
-            share = np.clip(
-                speech @ (speech - pause) / (((speech - pause) ** 2).sum() + 1e-9), 0, 1
-            )
-            change = (after - before)[:, centred]
-            shift[centred] = share * self._average(change, self.is_pause)
-            shift[centred] += (1 - share) * self._average(change, ~self.is_pause)
+            shift[centred] = self.utterance_mean((after - before)[clean.owners])
         if self._peak_normalised:
-            shift[bands.static_size - 1] = after[:, -1].max() - before[:, -1].max()
+            level = slice(bands.static_size - 1, bands.static_size)
+            before, after = (
+                mixtures.state_average(mixtures.means[:, level]) for mixtures in (clean, adapted)
+            )
+            shift[level] = after.max() - before.max()
         return replace(adapted, means=adapted.means - shift)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from revhtk.adapt.common.chains import state_durations
-from revhtk.adapt.context import DEFAULT_PAUSES
+from revhtk.adapt.common.pause_models import find_pause_models
 from revhtk.errors import RevhtkError
 from revhtk.formats.dictionary import Dictionary, Pronunciation
 from revhtk.formats.script import ScriptEntry, gather_entries
@@ -12,13 +12,15 @@ from revhtk.models.modelset import ModelSet
 _PAUSE_WORD = "<optional pause>"
 
 
-def named_pauses(models: ModelSet, names: Sequence[str]) -> tuple[str, ...]:
-    """The values of ``--pause``, which must all be models, or else the usual names."""
+def named_pauses(
+    models: ModelSet, names: Sequence[str], dictionary: Dictionary | None = None
+) -> tuple[str, ...]:
+    """The values of ``--pause``, which must all be models, or else the pauses that are found."""
     if missing := [name for name in names if name not in models.logical]:
         raise RevhtkError(
             f"--pause names {', '.join(missing)}, which the HMM list lacks", remedy="name a model"
         )
-    return tuple(names) or DEFAULT_PAUSES
+    return tuple(names) or find_pause_models(models, dictionary=dictionary)
 
 
 def recordings(files: Sequence[str], scripts: Sequence[str]) -> list[ScriptEntry]:
