@@ -1,17 +1,19 @@
 """``HAdaptRev``."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
 from revhtk.cli.options.models import (
-    listed_models,
+    load_listed_models,
     model_input_options,
     model_output_options,
     saves_binary,
 )
-from revhtk.cli.options.standard import Numbers, Real, Standard, htk_command, jobs_option
+from revhtk.cli.options.recogniser import is_from_folder, recogniser_command
+from revhtk.cli.options.standard import Numbers, Real, Standard, jobs_option
 from revhtk.errors import Failures
 
 if TYPE_CHECKING:
@@ -27,7 +29,40 @@ _FOR_RECORDINGS = (
 _SCALE = Real(-1e6, 1e6)
 
 
-@htk_command()
+@dataclass(frozen=True)
+class Options:
+    """One field for each option and argument of the command, whose ``--help`` explains them."""
+
+    # The models, in and out
+    mmf_paths: tuple[str, ...]
+    model_folder: str | None
+    model_extension: str | None
+    hmm_list: str
+    pauses: tuple[str, ...]
+    output_folder: str | None
+    output_file: str | None
+    binary: bool
+
+    # The room
+    method: str | None
+    t60: float | None
+    files: tuple[str, ...]
+    mask: str | None
+
+    # How the recordings are decoded
+    dictionary: str | None
+    network: str | None
+    mlf_paths: tuple[str, ...]
+    label_folder: str | None
+    label_extension: str
+    boundary: str | None
+    beams: tuple[float, ...] | None
+    penalty: float
+    grammar_scale: float
+    jobs: int
+
+
+@recogniser_command()
 @model_input_options
 @model_output_options
 @click.option(
@@ -55,7 +90,7 @@ _SCALE = Real(-1e6, 1e6)
 @jobs_option
 @click.argument("hmm_list", metavar="HMMLIST")
 @click.argument("files", nargs=-1, metavar="[FILE]...")
-def command(standard: Standard, **given: Any) -> None:
+def command(standard: Standard, **values: Any) -> None:
     """Adapt models to a room, and write an ordinary MMF.
 
     Give its reverberation time, or recordings made in it (-S, or FILEs) with a dictionary and
@@ -67,8 +102,10 @@ def command(standard: Standard, **given: Any) -> None:
       HAdaptRev -C hcopy.cfg -H clean.mmf -w room.mmf --t60 0.4 hmmlist
       HAdaptRev -C hcopy.cfg -H clean.mmf -w room.mmf -S room.scp \\
           --dict dict --net wdnet -h '*%%%_????.*' hmmlist
+      HAdaptRev --recogniser mine -w room.mmf -S room.scp
     """
-    _check_usage(given, bool(given["files"] or standard.scripts))
+    options = Options(**values)
+    _check_usage(options, bool(options.files or standard.scripts))
 
     from revhtk.adapt.context import Context
     from revhtk.adapt.reverberation import adapt_to_reverberation, estimate_t60
@@ -79,36 +116,42 @@ def command(standard: Standard, **given: Any) -> None:
     from revhtk.frontend.settings import FrontEnd
     from revhtk.models.store import save_models
 
-    front_end, extension = FrontEnd.from_config(standard.config), given["model_extension"]
-    dictionary = None if given["dictionary"] is None else read_dictionary(given["dictionary"])
-    models = listed_models(given, dictionary)
+    front_end = FrontEnd.from_config(standard.config)
+    dictionary = None if options.dictionary is None else read_dictionary(options.dictionary)
+    models = load_listed_models(
+        options.mmf_paths,
+        options.hmm_list,
+        folder=options.model_folder,
+        extension=options.model_extension,
+        dictionary=dictionary,
+    )
     check_lifter(front_end, models.kind, models.mixtures.variances)
-    pauses = named_pauses(models, given["pauses"])
-    entries, failures = recordings(given["files"], standard.scripts), Failures()
-    method, t60 = given["method"] or ("auto" if entries else "hirsch"), given["t60"]
+    pauses = named_pauses(models, options.pauses, dictionary)
+    entries, failures = recordings(options.files, standard.scripts), Failures()
+    method, t60 = options.method or ("auto" if entries else "hirsch"), options.t60
     if entries:
         assert dictionary is not None
-        recogniser = _recogniser(given, standard.config, models, dictionary, pauses)
+        recogniser = _recogniser(options, standard.config, models, dictionary, pauses)
         context = Context(models, front_end, recogniser, pauses)
-        sessions = split_sessions(entries, given["mask"])
+        sessions = split_sessions(entries, options.mask)
     if method == "auto":
         from revhtk.adapt.auto.room import adapt_to_room
 
-        room = adapt_to_room(context, sessions, jobs=given["jobs"], failures=failures)
+        room = adapt_to_room(context, sessions, jobs=options.jobs, failures=failures)
         adapted, estimates = room.models, room.estimates
     else:
         if t60 is None:
             t60 = estimate_t60(
-                context, sessions, method=method, jobs=given["jobs"], failures=failures
+                context, sessions, method=method, jobs=options.jobs, failures=failures
             )
         adapted = adapt_to_reverberation(models, front_end, t60, method=method, pauses=pauses)
         estimates = {"t60": t60} if entries or standard.trace else {}
     save_models(
         adapted,
-        file=given["output_file"],
-        folder=given["output_folder"],
-        binary=saves_binary(standard.config, given["binary"]),
-        extension=extension,
+        file=options.output_file,
+        folder=options.output_folder,
+        binary=saves_binary(standard.config, options.binary),
+        extension=options.model_extension,
     )
     for name, value in estimates.items():
         print(f"T60 = {value:.2f} s" if name == "t60" else f"{name} = {value:.4g}")
@@ -126,21 +169,21 @@ def _options_among(names: tuple[str, ...]) -> str:
     )
 
 
-def _check_usage(given: dict[str, Any], has_recordings: bool) -> None:
-    beams = given["beams"] or (0.0,)
-    if given["output_file"] is None and given["output_folder"] is None:
+def _check_usage(options: Options, has_recordings: bool) -> None:
+    beams = options.beams or (0.0,)
+    if options.output_file is None and options.output_folder is None:
         problem = "say where the models go, with -w MMF or -M DIR"
-    elif (given["t60"] is not None) == has_recordings:
+    elif (options.t60 is not None) == has_recordings:
         problem = "give either --t60 or recordings of the room (-S)"
-    elif not has_recordings and given["method"] == "auto":
+    elif not has_recordings and options.method == "auto":
         problem = "auto learns from recordings (-S); with --t60, use hirsch or lee"
     elif not has_recordings and (idle := _options_among(_FOR_RECORDINGS)):
         problem = f"{idle} can be used only with recordings, not with --t60"
-    elif has_recordings and given["dictionary"] is None:
+    elif has_recordings and options.dictionary is None:
         problem = "recordings need --dict, and --net or transcripts (-I)"
-    elif given["network"] is not None and (idle := _options_among(_FOR_TRANSCRIPTS)):
+    elif options.network is not None and (idle := _options_among(_FOR_TRANSCRIPTS)):
         problem = f"{idle} can be used only with transcripts, not with --net"
-    elif has_recordings and given["network"] is None and not _options_among(_FOR_TRANSCRIPTS):
+    elif has_recordings and options.network is None and not _options_among(_FOR_TRANSCRIPTS):
         problem = "recordings need --net or transcripts (-I)"
     elif len(beams) == 2 or min(beams) < 0:
         problem = "-t takes a beam, or a beam, a step and a limit, none negative"
@@ -150,7 +193,7 @@ def _check_usage(given: dict[str, Any], has_recordings: bool) -> None:
 
 
 def _recogniser(
-    given: dict[str, Any],
+    options: Options,
     config: "Config",
     models: "ModelSet",
     dictionary: "Dictionary",
@@ -162,27 +205,28 @@ def _recogniser(
     from revhtk.search.recogniser import Recogniser
     from revhtk.search.settings import SearchSettings
 
-    boundary = given["boundary"]
-    task: dict[str, Any] = {}
-    if given["network"] is not None:
-        task["network"] = read_network(given["network"])
+    boundary, network, transcripts = options.boundary, None, None
+    if options.network is not None:
+        network = read_network(options.network)
     else:
-        task["transcripts"] = LabelSource(
-            given["mlf_paths"],
-            folder=given["label_folder"],
-            extension=given["label_extension"],
+        transcripts = LabelSource(
+            options.mlf_paths,
+            folder=options.label_folder,
+            extension=options.label_extension,
             style=LabelStyle.from_config(config),
         )
         boundary = boundary or add_pause_word(dictionary, models, pauses)
-    beam, step, limit = (*(given["beams"] or ()), 0.0, 0.0, 0.0)[:3]
+    beam, step, limit = (*(options.beams or ()), 0.0, 0.0, 0.0)[:3]
     settings = SearchSettings.from_config(
         config,
         beam=beam,
         beam_step=step,
         beam_limit=limit,
-        word_penalty=given["penalty"],
-        grammar_scale=given["grammar_scale"],
+        word_penalty=options.penalty,
+        grammar_scale=options.grammar_scale,
         boundary_word=boundary,
-        optional_boundary=given["boundary"] is None,
+        optional_boundary=options.boundary is None or is_from_folder("-b"),
     )
-    return Recogniser(models, dictionary, settings=settings, **task)
+    return Recogniser(
+        models, dictionary, network=network, transcripts=transcripts, settings=settings
+    )
