@@ -29,7 +29,7 @@ def row_places(rows: int) -> np.ndarray:
 
 
 @inline
-def _exp_of_minus(gap: Any) -> Any:
+def exp_of_minus(gap: Any) -> Any:
     """exp(-gap) for gap >= 0, to 3e-6: the 16th power of the Taylor series at -gap / 16."""
     x = minimum(gap, spread(_F(24)))  # near the series' minimum
     p = spread(_F(-1 / 6 / 16**3)) + x * spread(_F(1 / 24 / 16**4))
@@ -57,8 +57,8 @@ def _sum_states(
         a = b = spread(_F(0))
         if end - begin > 1:
             for row in range(begin, end):
-                a = a + _exp_of_minus(load(costs, row * _TILE) - low)
-                b = b + _exp_of_minus(load(costs, row * _TILE + LANES) - high)
+                a = a + exp_of_minus(load(costs, row * _TILE) - low)
+                b = b + exp_of_minus(load(costs, row * _TILE + LANES) - high)
             a, b = log(a), log(b)
         store(costs, (state - first) * _TILE, a - low)  # over rows that are done with
         store(costs, (state - first) * _TILE + LANES, b - high)

@@ -1,28 +1,101 @@
-"""Compiled kernels, with a disk cache that is safe when many processes start at once.
+"""Kernels: Python functions that numba compiles once, and that later runs load without numba.
 
-Importing this module imports numba, so commands import it late. The cache notices changes only in
-a kernel's own file: keep a kernel and the helpers that it calls together.
+A kernel takes arrays, numbers, None and tuples of these, and returns the same kinds; an array that
+it returns is a copy. It holds no lock while it runs. Its globals are constants. Its module must not
+import numba, and imports the kernels and operations that it calls by name.
+
+A kernel may loop, take views, call `math`, allocate with `np.empty` or `np.zeros`, and raise an
+exception with a constant message. One that needs more of numba's run-time library (lists, matrix
+products, assigning an array to a slice) still works, but imports numba in every run.
 """
 
-import atexit
 import contextlib
 import functools
 import os
-import shutil
-import tempfile
+import threading
+import time
 from collections.abc import Callable
-from typing import IO, Any, TypeVar, cast
-
-import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+from typing import Any, TypeVar, cast
 
 from revhtk.errors import log
+from revhtk.runtime.machine_code import cache, loader
+from revhtk.runtime.machine_code.fingerprint import Compilable, Intrinsic, fingerprint, signature
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Free reordering lets loops vectorise; infinities keep their meaning.
-_FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+_FAST_MATH = ("reassoc", "contract", "arcp", "nsz", "afn")
+_NEEDS_NUMBA = b"needs numba"
+"""What the cache holds for a kernel whose machine code cannot stand alone."""
+
+_preparing = threading.RLock()
+_clock = threading.local()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_preparing.acquire,
+        after_in_parent=_preparing.release,
+        after_in_child=_preparing._at_fork_reinit,  # type: ignore[attr-defined]
+    )
+
+
+class Kernel(Compilable):
+    """A function with one compiled version for each combination of its arguments' types."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        super().__init__(function, options)
+        functools.update_wrapper(self, function)
+        self._count = function.__code__.co_argcount
+        self._loaded: list[Callable[[tuple], Any]] = []
+        self._by_signature: dict[str, Callable[[tuple], Any]] = {}
+
+    def __reduce__(self) -> str:
+        return self.function.__qualname__
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if named or len(arguments) != self._count:
+            import inspect
+
+            bound = inspect.signature(self.function).bind(*arguments, **named)
+            bound.apply_defaults()
+            arguments = bound.args
+        for version in self._loaded:  # each tests the types itself, far faster than Python could
+            if (result := version(arguments)) is not NotImplemented:
+                return result
+        types = signature(arguments)
+        if types not in self._by_signature:
+            start = time.thread_time()
+            with _preparing:
+                if types not in self._by_signature:
+                    self._by_signature[types] = self._prepare(arguments, types)
+            _clock.seconds = seconds_preparing() + time.thread_time() - start
+        return self._by_signature[types](arguments)
+
+    def _prepare(self, arguments: tuple, types: str) -> Callable[[tuple], Any]:
+        name = f"{self.function.__name__}-{fingerprint(self, types)}"
+        if loader.is_usable() and (code := self._machine_code(name, arguments)) != _NEEDS_NUMBA:
+            with contextlib.suppress(loader.LoadError):
+                self._loaded.append(loader.load(code, arguments))
+                return self._loaded[-1]
+        from revhtk.runtime.machine_code.compiler import through_numba
+
+        with cache.lock(name):
+            return through_numba(self, name, arguments, _announce)
+
+    def _machine_code(self, name: str, arguments: tuple) -> bytes:
+        if (code := cache.read(name)) is not None:
+            return code
+        with cache.lock(name):  # one process compiles, and the others wait for its result
+            if (code := cache.read(name)) is None:
+                from revhtk.runtime.machine_code.compiler import compile_alone
+
+                _announce()
+                try:
+                    code = compile_alone(self, arguments)
+                except loader.LoadError as error:
+                    log.warning("the kernel %s will start slowly: %s", name, error)
+                    code = _NEEDS_NUMBA
+                cache.write(name, code)
+        return code
 
 
 @functools.cache
@@ -30,90 +103,30 @@ def _announce() -> None:
     log.info("compiling kernels for this machine; later runs reuse them")
 
 
-class _LockedCache(FunctionCache):
-    """Lets one process compile a kernel while the others wait for its result."""
-
-    _lock: IO[bytes] | None = None
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        found = self._try_load(sig, target_context)
-        if found is None:
-            self._acquire()
-            found = self._try_load(sig, target_context)
-            if found is None:
-                _announce()
-            else:
-                self._release()
-        return found
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk costs only the next start
-            super().save_overload(sig, data)
-        self._release()
-
-    def _try_load(self, sig: Any, target_context: Any) -> Any:
-        try:
-            # Numba's own way first imports its whole compiler, which takes half a second.
-            # Machine code needs only the memory manager.
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        except Exception:  # a damaged cache is compiled anew
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def _acquire(self) -> None:
-        if self._lock is None:
-            with contextlib.suppress(ImportError, OSError):  # not every system has locks
-                import fcntl
-
-                name = os.path.join(self.cache_path, f"{self._impl.filename_base}.lock")
-                self._lock = open(name, "wb")  # noqa: SIM115
-                fcntl.flock(self._lock, fcntl.LOCK_EX)
-
-    def _release(self) -> None:
-        if self._lock is not None:
-            self._lock.close()
-            self._lock = None
-
-
-def _private_folder() -> str:
-    """A cache folder for a user who can write neither to the install nor to a home folder."""
-    if hasattr(os, "getuid"):
-        folder = os.path.join(tempfile.gettempdir(), f"revhtk-kernels-{os.getuid()}")
-        with contextlib.suppress(OSError):
-            os.makedirs(folder, mode=0o700, exist_ok=True)
-            status = os.lstat(folder)
-            # The cache holds code, so nobody else may have written it.
-            if status.st_uid == os.getuid() and not status.st_mode & 0o022:
-                return folder
-    folder = tempfile.mkdtemp(prefix="revhtk-kernels-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
-
-
-def _compiled(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if numba.config.DISABLE_JIT:
-        return function
-    try:
-        dispatcher._cache = _LockedCache(function)
-    except RuntimeError:
-        numba.config.CACHE_DIR = _private_folder()
-        dispatcher._cache = _LockedCache(function)
-    return cast(Function, dispatcher)
+def seconds_preparing() -> float:
+    """The processor time that this thread has spent compiling and loading kernels."""
+    return float(getattr(_clock, "seconds", 0.0))
 
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, with exact floating-point arithmetic."""
-    return _compiled(function)
+    return cast(Function, Kernel(function))
 
 
 def fast_kernel(function: Function) -> Function:
     """Like `kernel`, but sums may be reordered and fused, so that they vectorise."""
-    return _compiled(function, fastmath=_FAST_MATH)
+    return cast(Function, Kernel(function, fastmath=_FAST_MATH))
 
 
 def inline(function: Function) -> Function:
     """Mark a helper that is compiled into the kernels that call it."""
-    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+    return cast(Function, Kernel(function, inline="always"))
+
+
+def intrinsic(name: str) -> Callable[..., Any]:
+    """The operation ``name`` of `machine_code.intrinsics`, which only kernels can call."""
+    return Intrinsic(name)
+
+
+trailing_zeros = intrinsic("trailing_zeros")
+"""The place of the lowest bit that is set in an integer."""

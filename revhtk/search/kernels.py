@@ -9,9 +9,8 @@ Indices are unsigned where that spares numba's test for negative ones. `Layout`,
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from revhtk.runtime.jit import inline, kernel
+from revhtk.runtime.jit import inline, kernel, trailing_zeros
 from revhtk.search.graph import DEAD, NULL, signed
 from revhtk.search.hypothesis import FRAME, LABEL, PASSED, PLACE, STATE
 

@@ -1,63 +1,179 @@
-"""The cache of compiled kernels, seen from fresh processes."""
+"""Kernels against the same functions run by Python, and their cache seen from fresh processes."""
 
+import copy
 import os
+import shutil
 import subprocess
 import sys
+import threading
+import time
+from pathlib import Path
 
+import numpy as np
 import pytest
 
+import revhtk
+from revhtk.runtime.jit import kernel
+from revhtk.runtime.machine_code import loader
+
+stands_alone = pytest.mark.skipif(not loader.is_usable(), reason="numba runs kernels here")
+
 PROGRAM = """
-import logging
+import logging, sys
 import numpy as np
 from revhtk.runtime.jit import kernel
+from revhtk.runtime.lanes import spread, store
+from helpers import OFFSET, twice
 
 @kernel
 def total(count):
-    values = np.empty(count)
-    values[0] = count
-    return values[0] + 1
+    values = np.empty(8, np.float32)
+    store(values, 0, spread(count))
+    return twice(values[7]) + OFFSET
 
 logging.basicConfig(level=logging.INFO)
-print(total(41))
+print(total(20), "numba" in sys.modules)
 """
+HELPERS = """
+from revhtk.runtime.jit import inline
+
+OFFSET = 2
+
+@inline
+def twice(value):
+    return 2 * value
+"""
+
+
+@kernel
+def weigh(values, terms, negate, nothing=None):
+    scale, (shift, step) = terms
+    sums = np.zeros((len(values), 2))
+    for row in range(len(values)):
+        for column in range(0, values.shape[1], step):
+            sums[row, column % 2] += scale * values[row, column] + shift
+    if not len(values):
+        raise IndexError("no rows")
+    return -sums[0, 0] if negate else sums[0, 0], (not negate, -step), sums
+
+
+def test_every_kind_of_argument_and_result_is_as_in_python():
+    table = np.arange(24.0).reshape(4, 6)
+    fixed = np.frombuffer(table.astype(np.int16).tobytes(), np.int16).reshape(4, 6)
+    cases = [
+        (table, (0.5, (np.float32(2), 1)), True),
+        (table[::-1, ::2], (0.5, (np.float32(2), 1)), False),
+        (table.T, (0.5, (np.float32(2), 1)), False),
+        (fixed, (np.uint8(200), (-3, np.int32(2))), np.True_),
+    ]
+    for arguments in cases * 2:  # the second time, the loaded versions choose
+        np.testing.assert_equal(weigh(*arguments), weigh.function(*arguments))
+    assert weigh(table, negate=True, terms=cases[0][1])[0] == -9
+    with pytest.raises(IndexError, match="no rows"):
+        weigh(table[:0], *cases[0][1:])
+    with pytest.raises(TypeError, match="cannot take >f8"):
+        weigh(table.astype(">f8"), *cases[0][1:])
+    assert copy.deepcopy(weigh) is weigh
+
+
+def test_calls_leave_no_references_behind():
+    table, terms = np.ones((2, 2)), (0.5, (np.float32(2), 1))
+    weigh(table, terms, True)
+    before = sys.getrefcount(table), sys.getrefcount(terms)
+    sums = weigh(table, terms, True)[2]
+    assert (sys.getrefcount(table), sys.getrefcount(terms)) == before
+    other = np.empty(1)
+    assert sys.getrefcount(sums) == sys.getrefcount(other)
+
+
+@kernel
+def count_up(counter, steps):
+    for _ in range(steps):
+        counter[int(counter[1])] += 1  # no compiler can keep this in a register
+
+
+def test_python_runs_while_a_kernel_does():
+    counter, steps = np.zeros(2), 50_000_000
+    count_up(counter, 0)
+    worker, seen = threading.Thread(target=count_up, args=(counter, steps)), set()
+    worker.start()
+    while worker.is_alive():
+        seen.add(float(counter[0]))
+        time.sleep(0.001)
+    assert seen - {0.0, steps}
 
 
 @pytest.fixture
 def run(tmp_path):
-    """Start the program ``count`` times at once, and return how many of them compiled."""
-    for name in ("install", "temporary"):
-        (tmp_path / name).mkdir()
-    (tmp_path / "install/program.py").write_text(PROGRAM)
+    """Start the program ``count`` times at once; count those that compiled and imported numba."""
+    (tmp_path / "temporary").mkdir()
+    install = tmp_path / "install"
+    package = Path(revhtk.__file__).parent
+    skipped = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(package / "runtime", install / "revhtk/runtime", ignore=skipped)
+    shutil.copy(package / "errors.py", install / "revhtk")
+    (install / "revhtk/__init__.py").touch()
+    (install / "program.py").write_text(PROGRAM)
+    (install / "helpers.py").write_text(HELPERS)
     environment = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA")}
     environment |= {"TMPDIR": str(tmp_path / "temporary"), "HOME": str(tmp_path / "home")}
     environment.pop("XDG_CACHE_HOME", None)
 
-    def start(count=1):
-        command, pipe = [sys.executable, tmp_path / "install/program.py"], subprocess.PIPE
+    def start(count=1, folder="install", result="42.0", **variables):
+        command, pipe = [sys.executable, "-B", tmp_path / folder / "program.py"], subprocess.PIPE
         processes = [
-            subprocess.Popen(command, env=environment, stdout=pipe, stderr=pipe, text=True)
+            subprocess.Popen(
+                command, env=environment | variables, stdout=pipe, stderr=pipe, text=True
+            )
             for _ in range(count)
         ]
         outputs = [process.communicate() for process in processes]
-        assert [out for out, _ in outputs] == ["42.0\n"] * count, outputs
-        return sum("compiling" in error for _, error in outputs)
+        assert [out.split()[:1] for out, _ in outputs] == [[result]] * count, outputs
+        compiled = sum("compiling" in error for _, error in outputs)
+        return compiled, sum("True" in out for out, _ in outputs)
 
     return start
 
 
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+@stands_alone
 def test_one_of_many_processes_compiles_and_damage_is_repaired(run, tmp_path):
-    assert run(4) == 1
-    (code,) = tmp_path.glob("install/__pycache__/*.nbc")
-    code.write_bytes(code.read_bytes()[:100])
-    assert (run(), run()) == (1, 0)
+    assert run(3) == (1, 1)
+    for code in tmp_path.rglob("total-*.o"):
+        code.write_bytes(code.read_bytes().replace(b"\x48", b"\x49"))
+    assert (run(), run()) == ((1, 1), (0, 0))
 
 
-@pytest.mark.parametrize(
-    ("blocked", "place"),
-    [(["install/__pycache__"], "home"), (["install/__pycache__", "home"], "temporary")],
-)
-def test_a_read_only_install_has_a_cache_elsewhere(run, tmp_path, blocked, place):
-    for name in blocked:  # a file in a folder's place stops even root
-        (tmp_path / name).touch()
-    assert (run(), run()) == (1, 0)
-    assert list((tmp_path / place).rglob("*.nbc"))
+@stands_alone
+def test_code_is_kept_by_content_and_never_stale(run, tmp_path):
+    run()
+    moved = tmp_path / "copy"
+    shutil.copytree(tmp_path / "install", moved, ignore=shutil.ignore_patterns("__pycache__"))
+    edit(moved / "program.py", "@kernel", "# moved down\n@kernel")
+    assert run(folder="copy") == (0, 0)
+    edit(moved / "helpers.py", "OFFSET = 2", "OFFSET = 3")
+    run(folder="copy", result="43.0")
+    edit(moved / "helpers.py", "2 * value", "2 + value")
+    run(folder="copy", result="25.0")
+    intrinsics = moved / "revhtk/runtime/machine_code/intrinsics.py"
+    edit(intrinsics, "(builder, arguments[0])", "(builder, ir.FloatType()(1))")
+    run(folder="copy", result="6.0")
+
+
+def test_where_numba_runs_the_kernels_they_are_cached_and_never_stale(run, tmp_path):
+    elsewhere = {"NUMBA_CPU_NAME": "generic"}
+    assert (run(**elsewhere), run(**elsewhere)) == ((1, 1), (0, 1))
+    edit(tmp_path / "install/helpers.py", "2 * value", "2 + value")
+    run(result="24.0", **elsewhere)
+
+
+@stands_alone
+def test_a_read_only_install_without_a_home_has_a_cache(run, tmp_path):
+    for name in ("install/revhtk/runtime/machine_code/__pycache__", "home"):
+        (tmp_path / name).touch()  # a file in a folder's place stops even root
+    assert (run(), run()) == ((1, 1), (0, 0))
+    assert list((tmp_path / "temporary").rglob("total-*.o"))

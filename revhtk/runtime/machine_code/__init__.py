@@ -1,0 +1,1 @@
+"""What is behind `jit`: compiling kernels, keeping their machine code and loading it."""

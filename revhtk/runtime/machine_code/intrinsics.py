@@ -1,0 +1,144 @@
+"""The LLVM code of the operations in `lanes` and `jit`, which say what each does."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8  # as in `lanes`; only this file is part of a fingerprint
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+_FUSED = ("contract",)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, front_type: Any) -> None:
+        super().__init__(manager, front_type, _FLOATS)
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), _FLOATS.as_pointer())
+
+
+def _is_float_array(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature.args[0], *arguments), align=4)
+
+    return (_lanes(array, types.intp), generate) if _is_float_array(array) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature.args[0], *arguments[:2])
+        builder.store(arguments[2], address, align=4)
+
+    return (types.none(array, types.intp, _lanes), generate) if _is_float_array(array) else None
+
+
+def _in_every_lane(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(_FLOATS(ir.Undefined), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _INTEGERS([0] * LANES))
+
+
+@intrinsic
+def spread(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _in_every_lane(builder, arguments[0])
+
+    return _lanes(types.float32), generate
+
+
+@intrinsic
+def repeat(_: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature.args[0], *arguments)
+        number = builder.load(builder.bitcast(address, ir.FloatType().as_pointer()))
+        return _in_every_lane(builder, number)
+
+    return (_lanes(array, types.intp), generate) if _is_float_array(array) else None
+
+
+@intrinsic
+def log(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def floats(number: float) -> Any:
+            return _FLOATS([number] * LANES)
+
+        def integers(number: int) -> Any:
+            return _INTEGERS([number] * LANES)
+
+        # value = 2^exponent * m, with m between sqrt(1/2) and sqrt(2).
+        bits = builder.bitcast(arguments[0], _INTEGERS)
+        exponent = builder.ashr(builder.sub(bits, integers(0x3F3504F3)), integers(23))
+        m = builder.bitcast(builder.sub(bits, builder.shl(exponent, integers(23))), _FLOATS)
+        # log m = 2 artanh u, by its series.
+        u = builder.fdiv(builder.fsub(m, floats(1)), builder.fadd(m, floats(1)))
+        square, series = builder.fmul(u, u), floats(2 / 5)
+        for term in (2 / 3, 2):
+            series = builder.fadd(
+                builder.fmul(series, square, flags=_FUSED), floats(term), flags=_FUSED
+            )
+        whole = builder.fmul(builder.sitofp(exponent, _FLOATS), floats(0.6931471805599453))
+        return builder.fadd(builder.fmul(series, u, flags=_FUSED), whole, flags=_FUSED)
+
+    return _lanes(_lanes), generate
+
+
+def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return build(builder, *arguments)
+
+        return _lanes(_lanes, _lanes), generate
+
+    return apply
+
+
+minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+
+def _define_operator(symbol: Any, instruction: str) -> None:
+    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSED))
+
+    @overload(symbol)
+    def for_lanes(left: Any, right: Any) -> Any:
+        def implementation(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return implementation if left == _lanes and right == _lanes else None
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
+_define_operator(operator.iadd, "fadd")
+_define_operator(operator.imul, "fmul")
+
+
+@intrinsic
+def trailing_zeros(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return (value(value), generate) if isinstance(value, types.Integer) else None
