@@ -1,6 +1,7 @@
 """What the tools' command lines share: HTK's standard options and its way of reading numbers."""
 
 import math
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -52,6 +53,20 @@ class Numbers(click.ParamType):
         if isinstance(value, tuple):
             return value
         return tuple(Real().convert(part, param, ctx) for part in value.split(" "))
+
+
+class FolderAndExtension(click.ParamType):
+    """A folder and perhaps an extension, as in ``-J xforms mllr``; gives both, or None for it."""
+
+    name = "folder"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value if isinstance(value, tuple) else (*value.split("\0"), None)[:2]
+
+
+def _is_extension(word: str = "-", following: str = "", *_: str) -> bool:
+    """HTK demands another option after an extension; without one, a file is the first argument."""
+    return word[:1] != "-" and (following[:1] == "-" or not os.path.isfile(word))
 
 
 def _is_number(word: str) -> bool:
@@ -106,7 +121,13 @@ class HtkCommand(click.Command):
         while at < len(args):
             option = options.get(args[at])
             end = at + 1 + (option.nargs if option and not option.is_flag else 0)
-            if option and isinstance(option.type, Numbers) and end <= len(args):
+            following = args[at + 1] if at + 1 < len(args) else ""
+            if option and isinstance(option.flag_value, str) and following in options:
+                end = at + 1  # its value may be left out, as in HVite -w
+            if option and isinstance(option.type, FolderAndExtension):
+                end += _is_extension(*args[end : end + 2])
+                joined += [args[at], "\0".join(args[at + 1 : end])] if following else [args[at]]
+            elif option and isinstance(option.type, Numbers) and end <= len(args):
                 while end < min(len(args), at + 1 + option.type.most) and _is_number(args[end]):
                     end += 1
                 joined += [args[at], " ".join(args[at + 1 : end])]
