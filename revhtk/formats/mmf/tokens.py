@@ -17,7 +17,9 @@ CODES = {
     "FULLC": 13, "XFORMC": 14, "STATE": 15, "TMIX": 16, "MIXTURE": 17, "STREAM": 18,
     "SWEIGHTS": 19, "MEAN": 20, "VARIANCE": 21, "INVCOVAR": 22, "XFORM": 23, "GCONST": 24,
     "DURATION": 25, "INVDIAGC": 26, "TRANSP": 27, "DPROB": 28, "LLTC": 29, "LLTCOVAR": 30,
-    "RCLASS": 110, "HMMSETID": 119,
+    "XFORMKIND": 90, "PARENTXFORM": 91, "NUMXFORMS": 92, "XFORMSET": 93, "LINXFORM": 94,
+    "OFFSET": 95, "BIAS": 96, "LOGDET": 97, "BLOCKINFO": 98, "BLOCK": 99, "BASECLASS": 100,
+    "XFORMWGTSET": 102, "CLASSXFORM": 103, "ADAPTKIND": 107, "RCLASS": 110, "HMMSETID": 119,
 }  # fmt: skip
 END = "the end of the file"
 
@@ -28,6 +30,7 @@ _STRING = re.compile(
     rb"""\s*+(?:"((?:[^"\\\n]|\\.)*+)"|'((?:[^'\\\s]|\\.)*+)'(?![^\s<~:])|((?:[^\s"<\\]|\\.)(?:[^\s\\]|\\.)*+))"""
 )
 _PRINTED_VECTOR = re.compile(rb" ([1-9][0-9]{0,3})\n(%s)\n(?=[<~])" % PRINTED)
+_ITEM_LIST = re.compile(rb"""\s*+(\{(?:[^}"\\]++|"(?:[^"\\\n]|\\.)*+"|\\.)*+\})""")
 _BATCH = 1024
 _WORD = re.compile(rb"\s*+(\S{0,30})")
 
@@ -109,6 +112,24 @@ class Scanner:
         if not field.isdigit() or len(field) > 9:
             raise self._not_a("whole number", field)
         return int(field)
+
+    def long_integer(self) -> int:
+        """Take a whole number of a transform, which in binary has four bytes."""
+        if not self._binary:
+            return self.integer()
+        raw = self._bytes(4)
+        if raw[0] and not raw[3]:  # no count is that large, so NATURALWRITEORDER wrote it
+            self._order = "<"
+        return int(struct.unpack(self._order + "I", raw)[0])
+
+    def numbered_item_list(self) -> tuple[int, str]:
+        """Take a whole number and a list in braces, as in ``1 {*.state[2].mix[1]}``."""
+        number = re.compile(rb"\s*+([0-9]{1,9})").match(self._raw, self._at)
+        items = number and _ITEM_LIST.match(self._raw, number.end())
+        if not number or not items:
+            raise self.error(f"{self.token} lacks its number or its list", "write 1 {...}")
+        self._at = items.end()
+        return int(number[1]), items[1].decode("utf-8", "surrogateescape")
 
     def real(self) -> float:
         """Take one number."""
