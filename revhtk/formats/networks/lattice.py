@@ -7,8 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from revhtk.errors import RevhtkError, StrPath
+from revhtk.formats.files import read_bytes, write_bytes
 from revhtk.formats.masks import output_name
-from revhtk.formats.text import BLANKS, escape, read_text, unescape, write_text
+from revhtk.formats.networks.binary import binary_to_text, text_to_binary
+from revhtk.formats.text import BLANKS, decode_text, encode_text, escape, unescape
 
 NULL_WORD = "!NULL"
 MAX_NETWORK_SIZE = 20_000_000
@@ -101,18 +103,21 @@ class NetworkFiles:
 
 def read_network(path: StrPath) -> Network:
     """Read an SLF file. Sub-lattices are substituted, and words on links get their own nodes."""
-    return _Reader(read_text(path), path).read()
+    return _Reader(decode_text(binary_to_text(read_bytes(path)), path), path).read()
 
 
-def write_network(path: StrPath, network: Network, *, weights: bool = True) -> None:
+def write_network(
+    path: StrPath, network: Network, *, weights: bool = True, binary: bool = False
+) -> None:
     """Write an SLF file, with the links' log probabilities unless ``weights`` is false."""
     lines = ["VERSION=1.0", f"N={len(network.words):<4} L={len(network.sources):<5}"]
     for number, word in enumerate(network.words):
         lines.append(f"I={number:<4} W={NULL_WORD if word is None else escape(word):<19} ")
     for number, (source, target, weight) in enumerate(network.links()):
-        score = f"l={weight:<7.2f} " if weights else ""
+        score = "" if not weights else f"l={weight} " if binary else f"l={weight:<7.2f} "
         lines.append(f"J={number:<5} S={source:<4} E={target:<4} {score}")
-    write_text(path, "\n".join(lines) + "\n")
+    raw = encode_text("\n".join(lines) + "\n")
+    write_bytes(path, text_to_binary(raw) if binary else raw)
 
 
 class _Reader:
@@ -161,7 +166,7 @@ class _Reader:
                     "a network is in SLF; HParseLite makes one from a grammar",
                 )
             if match[2] == "~":
-                raise self.error("binary lattices are not supported", "write it as text")
+                raise self.error(f"{match[1]}~ is no binary field of SLF", "write it as text")
             name = _SHORT_NAMES.get(match[1], match[1])
             fields[name] = unescape(match[3] or match[4] or match[5] or "")
             at = match.end()
