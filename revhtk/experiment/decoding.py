@@ -4,15 +4,13 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
-
-from numba.core import event
 
 from revhtk.adapt.context import Context, Outcome
 from revhtk.adapt.run import decode_session
 from revhtk.errors import RevhtkError, describe
 from revhtk.experiment.store import Decoding, Heard
 from revhtk.formats.script import ScriptEntry
+from revhtk.runtime.jit import seconds_preparing
 from revhtk.search.transcription import LabelFormat, to_labels
 
 
@@ -28,32 +26,15 @@ class Task:
     digest: str
 
 
-class _KernelClock(event.Listener):
-    """Adds up the time in which kernels are compiled or loaded, which is no cost of a method."""
-
-    def __init__(self) -> None:
-        self.seconds, self._depth = 0.0, 0
-
-    def on_start(self, _: Any) -> None:
-        self._depth += 1
-        if self._depth == 1:
-            self.seconds -= time.thread_time()
-
-    def on_end(self, _: Any) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self.seconds += time.thread_time()
-
-
 def decode_task(contexts: Sequence[Context], task: Task) -> Decoding:
     """Decode a task's recordings, and take the processor time of that."""
-    context, kernels = contexts[task.context], _KernelClock()
+    context = contexts[task.context]
     try:
         outcomes = decode_session(context, task.method, task.entries)
-        with event.install_listener("numba:compiler_lock", kernels):
-            start = time.thread_time()
-            heard = [_heard(context, outcome) for outcome in outcomes]
-            return Decoding(heard, max(time.thread_time() - start - kernels.seconds, 0.0))
+        # Compiling and loading kernels is no cost of a method.
+        start = time.thread_time() - seconds_preparing()
+        heard = [_heard(context, outcome) for outcome in outcomes]
+        return Decoding(heard, max(time.thread_time() - seconds_preparing() - start, 0.0))
     except RevhtkError as error:
         error.cause += f" (in {task.system})"
         raise
