@@ -1,0 +1,1 @@
+"""A small network that scores the states of the user's models through any room."""
