@@ -1,13 +1,11 @@
 """The global mean and variance of training data, and models that start from them."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.kinds import ParameterKind
-from revhtk.formats.labels.transcript import Label
 from revhtk.formats.mmf.definitions import Definitions, Hmm
 from revhtk.formats.text import write_text
 
@@ -43,25 +41,6 @@ class Moments:
                 remedy="check the training files, and the label of -l",
             )
         return np.asarray(self._scatter) / self.frames
-
-
-def labelled_frames(
-    values: np.ndarray, period: float, labels: Iterable[Label], name: str
-) -> np.ndarray:
-    """The frames of ``values`` (T, D) in the segments called ``name``.
-
-    As in HTK, a segment includes the frame at its end time.
-    """
-    parts = [values[:0]]
-    for label in labels:
-        if label.name == name:
-            if label.start is None or label.end is None:
-                raise RevhtkError(
-                    f"the label {name} has no times", remedy="align it with HViteLite -a -m"
-                )
-            first, last = (int(max(time, 0) / period) for time in (label.start, label.end))
-            parts.append(values[first : last + 1])
-    return np.concatenate(parts)
 
 
 def global_variance(moments: Moments, min_variance: float = 0.0) -> np.ndarray:

@@ -1,29 +1,34 @@
 """``revhtk ivn``."""
 
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 import click
 
-from revhtk.cli.options.data import data_config, data_options, label_source
+from revhtk.cli.options.data import DataOptions, data_options
 from revhtk.cli.options.models import model_input_options, model_output_options, saves_binary
 from revhtk.cli.options.standard import Standard, htk_command, jobs_option
 from revhtk.errors import Failures, RevhtkError
 
 _PASSES = 1  # the paper takes 4, which made more errors on the development data
-_FOR_JOINT_TRAINING = {
-    "mmf_paths": "-H",
-    "model_folder": "-d",
-    "model_extension": "-x",
-    "output_folder": "-M",
-    "output_file": "-w",
-    "binary": "-B",
-    "mlf_paths": "-I",
-    "label_folder": "-L",
-    "label_extension": "-X",
-    "label_format": "-G",
-    "passes": "--passes",
-}
+
+
+@dataclass(frozen=True)
+class Options:
+    """One field for each option of the command, whose ``--help`` explains them."""
+
+    gmm_path: str
+    components: int
+    passes: int | None
+    mmf_paths: tuple[str, ...]
+    model_folder: str | None
+    model_extension: str | None
+    output_folder: str | None
+    output_file: str | None
+    binary: bool
+    data: DataOptions
+    jobs: int
 
 
 @htk_command()
@@ -39,7 +44,7 @@ _FOR_JOINT_TRAINING = {
 @model_output_options
 @data_options
 @jobs_option
-def command(standard: Standard, hmm_list: str | None, **options: Any) -> None:
+def command(standard: Standard, hmm_list: str | None, **values: Any) -> None:
     """Train the GMM for --adapt vts:gmm=MMF on the recordings of -S.
 
     With HMMLIST and models that were trained on those recordings, the GMM and the models are then
@@ -51,6 +56,7 @@ def command(standard: Standard, hmm_list: str | None, **options: Any) -> None:
       revhtk ivn -C config -S clean.scp --gmm gmm
       revhtk ivn -C config -S noisy.scp --gmm ivn/gmm -I phones.mlf -H models -M ivn hmmlist
     """
+    options = Options(**values)
     _check_usage(standard, hmm_list, options)
     from revhtk.adapt.methods.vts.gmm import write_gmm
     from revhtk.adapt.methods.vts.ivn import Utterance, train_jointly, train_reference
@@ -62,17 +68,17 @@ def command(standard: Standard, hmm_list: str | None, **options: Any) -> None:
     from revhtk.runtime.progress import progress
     from revhtk.training.forward_backward import Pruning
 
-    config = data_config(standard.config, options)
+    config = options.data.configure(standard.config)
     front_end, entries = FrontEnd.from_config(config), gather_entries((), standard.scripts)
     models = labels = expect = None
     if hmm_list:
         models = load_models(
-            options["mmf_paths"],
+            options.mmf_paths,
             hmm_list,
-            folder=options["model_folder"],
-            extension=options["model_extension"],
+            folder=options.model_folder,
+            extension=options.model_extension,
         )
-        labels, expect = label_source(config, options), (models.kind, models.vector_size)
+        labels, expect = options.data.labels(config), (models.kind, models.vector_size)
     failures = Failures()
     recordings: list[Utterance] = []
     for entry in progress(entries, total=len(entries)):
@@ -88,29 +94,36 @@ def command(standard: Standard, hmm_list: str | None, **options: Any) -> None:
         recordings.append(Utterance(entry.logical, features.values[:, :size].copy(), hmms))
     if not recordings or expect is None:
         raise RevhtkError("there is no recording to train on", remedy="check the list of -S")
-    gmm = train_reference(recordings, options["components"])
+    gmm = train_reference(recordings, options.components)
     if models:
-        pruning, jobs = Pruning(250, 150, 1000), options["jobs"]
+        pruning, jobs = Pruning(250, 150, 1000), options.jobs
         passes = train_jointly(gmm, models, front_end, recordings, pruning=pruning, jobs=jobs)
-        for number, trained in enumerate(islice(passes, options["passes"] or _PASSES), 1):
+        for number, trained in enumerate(islice(passes, options.passes or _PASSES), 1):
             gmm, models = trained.gmm, trained.models
             if standard.trace:
                 print(f"Pass {number}: average log prob per frame = {trained.average:e}")
         save_models(
             models,
-            file=options["output_file"],
-            folder=options["output_folder"],
-            binary=saves_binary(standard.config, options["binary"]),
+            file=options.output_file,
+            folder=options.output_folder,
+            binary=saves_binary(standard.config, options.binary),
         )
-    write_gmm(options["gmm_path"], gmm, expect[0])
+    write_gmm(options.gmm_path, gmm, expect[0])
     failures.check(len(entries))
 
 
-def _check_usage(standard: Standard, hmm_list: str | None, options: dict[str, Any]) -> None:
+def _check_usage(standard: Standard, hmm_list: str | None, options: Options) -> None:
     if not standard.scripts:
         raise click.UsageError("list the recordings with -S")
-    if hmm_list and bool(options["output_folder"]) == bool(options["output_file"]):
+    if hmm_list and bool(options.output_folder) == bool(options.output_file):
         raise click.UsageError("give one of -M and -w for the new models")
-    for name, flag in _FOR_JOINT_TRAINING.items():
-        if options[name] and not hmm_list:
+    data = options.data
+    for_joint_training = {
+        "-H": options.mmf_paths, "-d": options.model_folder, "-x": options.model_extension,
+        "-M": options.output_folder, "-w": options.output_file, "-B": options.binary,
+        "-I": data.mlf_paths, "-L": data.label_folder, "-X": data.label_extension,
+        "-G": data.label_format, "--passes": options.passes,
+    }  # fmt: skip
+    for flag, value in for_joint_training.items():
+        if value and not hmm_list:
             raise click.UsageError(f"{flag} is for joint training, which needs HMMLIST")

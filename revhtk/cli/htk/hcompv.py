@@ -1,27 +1,51 @@
 """HCompVLite."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from revhtk.cli.options.data import data_config, data_options, label_source
+from revhtk.cli.options.data import DataOptions, data_options
 from revhtk.cli.options.models import binary_option, mmf_option, output_folder_option, saves_binary
 from revhtk.cli.options.standard import Real, Standard, htk_command
-from revhtk.errors import Failures, RevhtkError
+from revhtk.errors import Failures, RevhtkError, warn
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from revhtk.formats.kinds import ParameterKind
     from revhtk.formats.script import ScriptEntry
     from revhtk.formats.settings.config import Config
-    from revhtk.frontend.load import Features
 
-_FOR_MODELS = {
-    "-H": "mmf_paths", "-M": "output_folder", "-B": "binary", "-o": "new_name",
-    "-m": "update_means", "-f": "floor_scale", "-v": "min_variance",
-}  # fmt: skip
-_FOR_CLUSTERS = {"-k": "mask", "-p": "path_mask", "-q": "parts"}
+
+@dataclass(frozen=True)
+class Options:
+    """One field for each option of the command, whose ``--help`` explains them."""
+
+    mmf_paths: tuple[str, ...]
+    output_folder: str | None
+    binary: bool
+    new_name: str | None
+    update_means: bool
+    floor_scale: float | None
+    min_variance: float | None
+    segment: str | None
+    data: DataOptions
+    cluster_folder: str | None
+    mask: str | None
+    path_mask: str | None
+    parts: str | None
+
+    def check(self) -> None:
+        """Warn of the options that belong to the other of the command's two uses."""
+        clusters = self.cluster_folder is not None
+        for_models = {"-o": self.new_name, "-f": self.floor_scale, "-v": self.min_variance}
+        for_clusters = {"-k": self.mask, "-p": self.path_mask, "-q": self.parts}
+        for flag, value in (for_models if clusters else for_clusters).items():
+            if value:
+                warn(f"{flag} has no effect {'with' if clusters else 'without'} -c")
 
 
 @htk_command()
@@ -43,7 +67,7 @@ _FOR_CLUSTERS = {"-k": "mask", "-p": "path_mask", "-q": "parts"}
 @click.option(
     "-q", "parts", type=click.Choice(["m", "v", "mv", "nv", "nmv"]), help="Number, mean, variance."
 )
-def command(standard: Standard, files: tuple[str, ...], **options: Any) -> None:
+def command(standard: Standard, files: tuple[str, ...], **values: Any) -> None:
     """Give every Gaussian of HMM the variance, and with -m the mean, of all the frames in FILES.
 
     \b
@@ -52,11 +76,9 @@ def command(standard: Standard, files: tuple[str, ...], **options: Any) -> None:
     """
     from revhtk.formats.script import gather_entries
 
-    config = data_config(standard.config, options)
-    clusters = options["cluster_folder"] is not None
-    for flag, name in (_FOR_MODELS if clusters else _FOR_CLUSTERS).items():
-        if options[name]:
-            raise click.UsageError(f"{flag} has no use {'with' if clusters else 'without'} -c")
+    options = Options(**values)
+    options.check()
+    config, clusters = options.data.configure(standard.config), options.cluster_folder is not None
     if not clusters and not files:
         raise click.UsageError("name the prototype HMM")
     entries = gather_entries(files if clusters else files[1:], standard.scripts)
@@ -71,44 +93,26 @@ def command(standard: Standard, files: tuple[str, ...], **options: Any) -> None:
     failures.check(len(entries))
 
 
-def _for_each(
-    use: Callable[["ScriptEntry", "Features"], None],
+def _examples(
     entries: list["ScriptEntry"],
     expect: tuple["ParameterKind", int] | None,
     config: "Config",
-    options: dict[str, Any],
+    options: Options,
     failures: Failures,
-) -> None:
-    """Call ``use`` with the features of each good file, cut down to the segments of -l."""
-    from dataclasses import replace
-
-    from revhtk.frontend.load import load_features
+) -> Iterator[tuple["ScriptEntry", "np.ndarray", "ParameterKind"]]:
     from revhtk.frontend.settings import FrontEnd
-    from revhtk.runtime.progress import progress
-    from revhtk.training.flat_start import labelled_frames
+    from revhtk.training.examples import load_examples
 
-    front_end, segment = FrontEnd.from_config(config), options["segment"]
-    labels = label_source(config, options) if segment else None
-    for entry in progress(entries, total=len(entries)):
-        try:
-            features = load_features(entry, front_end, expect=expect)
-            if labels is not None:
-                found = labels.find(entry.logical)
-                values = labelled_frames(features.values, features.period, found, segment)
-                features = replace(features, values=values)
-            use(entry, features)
-        except RevhtkError as error:
-            error.path = error.path or entry.logical
-            failures.add(error)
-    if failures.count == len(entries):
-        raise RevhtkError(f"none of the {len(entries)} files could be used, so nothing was written")
+    segments = (options.data.labels(config), options.segment) if options.segment else None
+    front_end = FrontEnd.from_config(config)
+    return load_examples(entries, front_end, failures, expect=expect, segments=segments)
 
 
 def _write_model(
     prototype: str,
     entries: list["ScriptEntry"],
     config: "Config",
-    options: dict[str, Any],
+    options: Options,
     failures: Failures,
     tracing: bool,
 ) -> None:
@@ -117,62 +121,68 @@ def _write_model(
     from revhtk.formats.mmf.files import read_prototype, write_folder
     from revhtk.training import flat_start
 
-    definitions, name = read_prototype(options["mmf_paths"], prototype)
+    definitions, name = read_prototype(options.mmf_paths, prototype)
     moments, expect = flat_start.Moments(), (definitions.kind, definitions.vector_size)
-    _for_each(lambda _, f: moments.add(f.values), entries, expect, config, options, failures)
-    least = options["min_variance"]
+    for _, values, _ in _examples(entries, expect, config, options, failures):
+        moments.add(values)
+    least = options.min_variance
     if least is None:
         least = config.real("MINVARFLOOR", 0.0, module="HCOMPV", within=(0, 1e12))
     variance = flat_start.global_variance(moments, least)
-    means = options["update_means"] or config.flag("UPDATEMEANS", False, module="HCOMPV")
+    means = options.update_means or config.flag("UPDATEMEANS", False, module="HCOMPV")
     mean = np.asarray(moments.mean) if means else None
     flat_start.flat_start(definitions.logical[name], variance, mean)
-    definitions = flat_start.renamed(definitions, name, options["new_name"] or name)
-    folder = options["output_folder"]
-    binary = saves_binary(config, options["binary"])
+    definitions = flat_start.renamed(definitions, name, options.new_name or name)
+    folder = options.output_folder
+    binary = saves_binary(config, options.binary)
     write_folder(folder, definitions, binary=binary)
     floors = os.path.join(folder or "", "vFloors")
-    if options["floor_scale"]:
-        flat_start.write_floors(floors, options["floor_scale"] * variance)
+    if options.floor_scale:
+        flat_start.write_floors(floors, options.floor_scale * variance)
     if tracing:
         print(f"{moments.frames} speech frames accumulated")
         print(f"Updating HMM {'Means and ' if means else ''}Covariances")
         print(f"Output written to directory {folder or './'}")
-        if options["floor_scale"]:
+        if options.floor_scale:
             print(f"Var floor macros output to file {floors}")
 
 
 def _write_clusters(
     entries: list["ScriptEntry"],
     config: "Config",
-    options: dict[str, Any],
+    options: Options,
     failures: Failures,
     tracing: bool,
 ) -> None:
     from revhtk.training.flat_start import Moments, write_normaliser
 
-    mask, path_mask = options["mask"], options["path_mask"]
-    if "%" not in (mask or ""):
+    mask, path_mask = options.mask, options.path_mask
+    if mask is None or "%" not in mask:
         raise click.UsageError("-c needs -k with a mask such as '*/%%%_*'")
     clusters: dict[str, tuple[tuple[ParameterKind, int], Moments]] = {}
 
-    def add(entry: "ScriptEntry", features: "Features") -> None:
+    def add(entry: "ScriptEntry", values: "np.ndarray", kind: "ParameterKind") -> None:
         name = _masked(mask, entry.logical, "-k")
         name = os.path.join(_masked(path_mask, name, "-p") if path_mask else "", name)
-        layout = features.kind, features.values.shape[1]
+        layout = kind, values.shape[1]
         first, moments = clusters.setdefault(name, (layout, Moments()))
         if layout != first:
             raise RevhtkError(
                 "has {} features of size {}, but its cluster {} of size {}".format(*layout, *first),
                 remedy="extract them all with one configuration",
             )
-        moments.add(features.values)
+        moments.add(values)
 
-    _for_each(add, entries, None, config, options, failures)
+    for entry, values, kind in _examples(entries, None, config, options, failures):
+        try:
+            add(entry, values, kind)
+        except RevhtkError as error:
+            error.path = error.path or entry.logical
+            failures.add(error)
     for name, ((kind, _), moments) in clusters.items():
         if moments.frames:
-            path = os.path.join(options["cluster_folder"], name)
-            write_normaliser(path, kind, moments, options["parts"] or "m")
+            path = os.path.join(options.cluster_folder or "", name)
+            write_normaliser(path, kind, moments, options.parts or "m")
         if tracing:
             print(f"{name}: {moments.frames} speech frames accumulated")
 

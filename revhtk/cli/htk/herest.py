@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from revhtk.cli.options.data import data_config, data_options, label_source
+from revhtk.cli.options.data import data_options
 from revhtk.cli.options.models import (
     binary_option,
     model_input_options,
@@ -80,7 +80,7 @@ def command(standard: Standard, hmm_list: str, files: tuple[str, ...], **options
     from revhtk.models.store import load_models
     from revhtk.training.statistics import merge_parts, save_part
 
-    config, part = data_config(standard.config, options), options["part"]
+    config, part = options["data"].configure(standard.config), options["part"]
     tracing = bool(standard.trace & 1)
     settings = _update_settings(config, options)
     entries = gather_entries(files, standard.scripts)
@@ -154,7 +154,7 @@ def _accumulate(
     pruning, retrain = _pruning(config, options["beams"], options["forward"]), options["retrain"]
     corpus = Corpus(
         FrontEnd.from_config(config, "HPARM1" if retrain else "HPARM"),
-        label_source(config, options),
+        options["data"].labels(config),
         config.text("LABFILEMASK", None, module="HEREST"),
         FrontEnd.from_config(config, "HPARM2") if retrain else None,
     )
