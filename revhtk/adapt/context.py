@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from revhtk.adapt.common.pause_models import DEFAULT_PAUSES, find_pause_models, pause_states
 from revhtk.adapt.common.recordings import load_for
@@ -12,8 +13,22 @@ from revhtk.frontend.settings import FrontEnd
 from revhtk.models.modelset import ModelSet
 from revhtk.search.hypothesis import Hypothesis
 from revhtk.search.recogniser import Recogniser
+from revhtk.search.scorer import Scorer
 
 __all__ = ["DEFAULT_PAUSES", "Context", "Method", "Outcome", "pause_states"]
+
+
+class StateNetwork(Protocol):
+    """A neural network that scores the models' states, such as `load_neural_network` gives."""
+
+    @property
+    def scale(self) -> float:
+        """The weight at which its scores suit the ``-s``, ``-p`` and ``-t`` of the Gaussians."""
+        ...
+
+    def scorer(self, entry: ScriptEntry, front_end: FrontEnd, weight: float = 1.0) -> Scorer:
+        """``weight`` times log posterior less log prior, on the frames of ``front_end``."""
+        ...
 
 
 @dataclass(frozen=True)
@@ -29,6 +44,8 @@ class Context:
     """The method's own settings, from ``--adapt NAME:KEY=VALUE``."""
     jobs: int = 1
     """The cores that a method may use within one session."""
+    network: StateNetwork | None = None
+    """From ``--nn``: it scores in place of the Gaussians or, with ``auto``, beside them."""
 
     def __post_init__(self) -> None:
         pauses = find_pause_models(self.models, self.pauses, self.recogniser.dictionary)

@@ -29,6 +29,8 @@ class MethodInfo:
     """False if no utterance depends on another, so that a session may be split among workers."""
     needs_level: bool = False
     """True if it adds sounds in mel bands; models without a static level then get one."""
+    takes_network: bool = False
+    """True if it uses `Context.network`; the others refuse one."""
     module: str | None = None
     """Where ``decode_session`` is, under `revhtk.adapt`, if not in ``methods.NAME``."""
 
@@ -44,13 +46,14 @@ class MethodInfo:
 METHODS = {
     method.name: method
     for method in (
-        MethodInfo("none", "no adaptation", "", adapts_over_session=False),
+        MethodInfo("none", "no adaptation", "", adapts_over_session=False, takes_network=True),
         MethodInfo(
             "auto",
             "frame-by-frame compensation for reverberation, noise, channel and speaker",
             "revhtk",
             options=("passes", "without"),
             needs_level=True,
+            takes_network=True,
             module="auto.session",
         ),
         MethodInfo(

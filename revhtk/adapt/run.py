@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from revhtk.adapt.context import Context, Outcome
-from revhtk.adapt.registry import find_method
+from revhtk.adapt.registry import METHODS, find_method
 from revhtk.errors import RevhtkError
 from revhtk.formats.masks import match_mask
 from revhtk.formats.script import ScriptEntry
@@ -35,6 +35,10 @@ def split_sessions(entries: Sequence[ScriptEntry], mask: str | None) -> list[lis
 def context_for(context: Context, method_name: str) -> Context:
     """``context`` as the method ``NAME:KEY=VALUE,...`` needs it, with its settings."""
     method, options = find_method(method_name)
+    if context.network is not None and not method.takes_network:
+        able = " or ".join(name for name, each in METHODS.items() if each.takes_network)
+        cause = f"{method.name} cannot be used with a neural network (--nn)"
+        raise RevhtkError(cause, remedy=f"use the method {able}, or leave the network out")
     if method.needs_level:
         from revhtk.adapt.common.level import context_with_level
 
