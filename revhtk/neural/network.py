@@ -83,12 +83,14 @@ class NeuralNetwork:
                 remedy=remedy,
             )
 
-    def scorer(self, entry: ScriptEntry, front_end: FrontEnd) -> "NetworkScorer":
-        """Score a recording on the frames that ``front_end`` makes of it, with a weight of 1."""
+    def scorer(
+        self, entry: ScriptEntry, front_end: FrontEnd, weight: float = 1.0
+    ) -> "NetworkScorer":
+        """Score a recording on the frames that ``front_end`` makes of it, times ``weight``."""
         recording = open_audio(entry, front_end)
         self.check_rate(nominal_rate(recording.period), entry.physical)
         try:
-            return self.sample_scorer(recording, front_end, recording.period)
+            return self.sample_scorer(recording, front_end, recording.period).weighted(weight)
         except RevhtkError as error:
             error.path = error.path or entry.physical
             raise
