@@ -1,8 +1,8 @@
-"""Decoding with the models as they are."""
+"""Decoding with the models as they are, or with a neural network in place of their Gaussians."""
 
 from collections.abc import Iterator, Sequence
 
-from revhtk.adapt.context import Context, Outcome
+from revhtk.adapt.context import Context, Outcome, StateNetwork
 from revhtk.errors import RevhtkError
 from revhtk.formats.script import ScriptEntry
 from revhtk.models.likelihood import GaussianTable
@@ -10,12 +10,21 @@ from revhtk.models.likelihood import GaussianTable
 
 def decode_session(context: Context, entries: Sequence[ScriptEntry]) -> Iterator[Outcome]:
     """Decode each recording on its own."""
-    table = GaussianTable(context.models.mixtures)
+    acoustics = context.network or GaussianTable(context.models.mixtures)
     for entry in entries:
         try:
-            features = context.load(entry)
-            hypothesis = context.recogniser.decode(entry.logical, table.scorer(features.values))
+            yield _decode(context, acoustics, entry)
         except RevhtkError as error:
             yield Outcome(entry, error=error)
-        else:
-            yield Outcome(entry, hypothesis, period=features.period)
+
+
+def _decode(
+    context: Context, acoustics: GaussianTable | StateNetwork, entry: ScriptEntry
+) -> Outcome:
+    if isinstance(acoustics, GaussianTable):
+        features = context.load(entry)
+        hypothesis = context.recogniser.decode(entry.logical, acoustics.scorer(features.values))
+        return Outcome(entry, hypothesis, period=features.period)
+    scorer = acoustics.scorer(entry, context.front_end, acoustics.scale)
+    hypothesis = context.recogniser.decode(entry.logical, scorer)
+    return Outcome(entry, hypothesis, period=context.front_end.target_rate)
