@@ -80,6 +80,10 @@ _SCALE, _BEAM = Real(-1e6, 1e6), Real(min=0)
     "--adapt", "method", default="none", metavar="METHOD[:KEY=VALUE]",
     help="Adapt while decoding; revhtk methods lists the methods.",
 )  # fmt: skip
+@click.option(
+    "--nn", "neural_network", metavar="FILE",
+    help="Score with this network from HAdaptNN, alone or with --adapt auto.",
+)  # fmt: skip
 @click.option("-h", "mask", metavar="MASK", help="Files that agree in its % form a session.")
 @click.option("--pause", "pauses", multiple=True, metavar="NAME", help="A pause model (sil, sp).")
 @click.option(
@@ -158,7 +162,12 @@ def _context(options: Options, config: "Config") -> "Context":
     for name in options.pauses:
         if name not in models.logical:
             raise RevhtkError(f"--pause {name} is not in the list", path=options.hmm_list)
-    return Context(models, front_end, recogniser, options.pauses or DEFAULT_PAUSES)
+    network = None
+    if options.neural_network is not None:
+        from revhtk.neural.file import load_neural_network
+
+        network = load_neural_network(options.neural_network, models)
+    return Context(models, front_end, recogniser, options.pauses or DEFAULT_PAUSES, network=network)
 
 
 def _settings(options: Options, config: "Config") -> "SearchSettings":

@@ -45,6 +45,7 @@ class Options:
 
     # Adaptation
     method: str
+    neural_network: str | None
     mask: str | None
     pauses: tuple[str, ...]
 
