@@ -41,7 +41,7 @@ def adapt_to_reverberation(
 ) -> ModelSet:
     """Adapt clean ``models`` to a reverberation time of ``t60`` seconds, by ``hirsch`` or ``lee``.
 
-    All states come back untied; saving the set ties again those that stayed equal.
+    Tied states stay tied: each takes the mean over the triphones that use it.
     """
     if not 0 <= t60 <= LONGEST_T60:
         raise RevhtkError(f"a T60 of {t60} is not from 0 to {LONGEST_T60:g}", remedy="give seconds")
@@ -80,11 +80,10 @@ def estimate_t60(
         raise RevhtkError(
             "no recording has speech that can be decoded", remedy="give others, or give --t60"
         )
-    recogniser = context.recogniser.with_models(adapter.spectra.models)
 
     def likelihood(t60: float) -> float:
         return sum(
-            recogniser.realign(
+            context.recogniser.realign(
                 item.hypothesis, adapter.scoring(replace(item.room, t60=t60))(item.values)
             ).score
             for item in heard

@@ -83,6 +83,13 @@ def test_methods_follow_a_quiet_speaker_in_a_noisy_room(task, method):
     assert bool(estimates(task, "t60")) == method.startswith(("hirsch", "lee"))
 
 
+@pytest.mark.parametrize("method", ["hirsch", "lee"])
+def test_reverberation_does_not_pass_for_a_louder_speaker(task, method):
+    script = task.session("room", t60=0.6)
+    task.decode(script, "--adapt", f"{method}:t60=0.6", "-T", 1)
+    assert np.mean(estimates(task, "level_db")) < 1
+
+
 def test_features_that_were_stored_normalised_are_adapted(make_task):
     task = make_task(TARGETKIND="MFCC_E_D_A_Z")
     task.session("noisy", noise=NOISE)
@@ -210,6 +217,24 @@ def test_t60_is_found_with_and_without_transcripts(task):
     t60 = found_t60(task, "room", "-I", "words.mlf", "-b", "sil")
     task.adapt("HAdaptRev", "--t60", t60)
     assert (task.folder / "new.mmf").read_bytes() == estimated
+
+
+def test_a_recogniser_folder_stands_for_its_files(task):
+    index = 'version = 1\nconfig = "cfg"\nmodels = ["clean.mmf"]\nhmmlist = "list"\ndict = "dict"\n'
+    index += f'net = "net"\npenalty = {PENALTY}\nboundary = "sil"\n'
+    (task.folder / "recogniser.toml").write_text(index)
+    script = task.session("room", count=2, t60=0.4, noise=100)
+    entries = (f'"*/room{n}.lab"\n' + "\n".join(words) + "\n.\n" for n, words in enumerate(SAID))
+    (task.folder / "words.mlf").write_text("#!MLF!#\n" + "".join(entries))
+    for line, implied in (
+        ("HAdaptRev --t60 0.4", ""),
+        (f"HAdaptRev --method hirsch -S {script}", f"--dict dict --net net -p {PENALTY}"),
+        (f"HAdaptRev --method hirsch -S {script} -I words.mlf", f"--dict dict -p {PENALTY}"),
+        (f"HAdaptPMC -S {script}", ""),
+    ):
+        task.adapt(*line.split(), *implied.split())
+        task.tool(*line.split(), "--recogniser", ".", "-w", "short.mmf")
+        assert (task.folder / "short.mmf").read_bytes() == (task.folder / "new.mmf").read_bytes()
 
 
 def test_a_bad_recording_is_named_and_the_others_are_used(task):

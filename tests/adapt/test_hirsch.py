@@ -17,6 +17,7 @@ from revhtk.adapt.common.tracking import Room, climb
 from revhtk.adapt.methods.hirsch.adaptation import Hirsch
 from revhtk.adapt.methods.hirsch.splines import derivative_maps, difference_filters
 from revhtk.adapt.methods.hirsch.tail import carried_powers
+from revhtk.adapt.methods.lee import Lee
 from revhtk.adapt.reverberation import adapt_to_reverberation
 from revhtk.formats.mmf.definitions import Array, Gaussian, Hmm, State
 from revhtk.models.convert import flatten, to_definitions
@@ -166,15 +167,44 @@ def triphones():
     return flatten(definitions_of(hmms, train().kind, {("s", s.macro): s for s in shared}))
 
 
-def test_triphones_hear_their_nearest_contexts_and_are_untied():
+def test_triphones_hear_their_nearest_contexts():
     models = triphones()
     named = [[models.names[hmm] for hmm in pair] for pair in nearest_neighbours(models)[:2]]
     assert named == [["q-a+b", "b-c+q"], ["x", "b-c+q"]]
-    adapted = adapt_to_reverberation(models, front_end(), 0.5)
+    sizes = [len(states) for states in models.states]
+    untied = replace(
+        models,
+        mixtures=models.mixtures.select(np.concatenate(models.states)),
+        states=tuple(np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])),
+    )
+    adapted = adapt_to_reverberation(untied, front_end(), 0.5)
     for hmm, (before, after) in enumerate(named):
         chain = [models.source.logical[name] for name in (before, models.names[hmm], after)]
-        assert_same_means(adapted.mixtures, adapted.states[hmm], literal(chain, 0.5)[2:4])
-    assert flatten(to_definitions(adapted)).mixtures.state_count == 16
+        expected = literal(chain, 0.5)[2:4, :9]
+        np.testing.assert_allclose(adapted.mixtures.means[2 * hmm :][:2, :9], expected, atol=2e-3)
+
+
+@pytest.mark.parametrize("method", ["hirsch", "lee"])
+def test_a_tied_state_stays_tied_and_takes_the_mean_over_its_triphones(method):
+    models = triphones()
+    adapted = adapt_to_reverberation(models, front_end(), 0.5, method=method)
+    assert flatten(to_definitions(adapted)).mixtures.state_count == models.mixtures.state_count
+    alone = []
+    for other in ("x-b+c", "a-b+c"):
+        hmms = [hmm for name, hmm in models.source.logical.items() if name != other]
+        fewer = flatten(definitions_of(hmms, models.kind))
+        alone.append(adapt_to_reverberation(fewer, front_end(), 0.5, method=method).mixtures.means)
+    assert np.abs(alone[0] - alone[1])[:2, :9].max() > 1
+    expected = np.mean(alone, axis=0)[:2, :9]
+    np.testing.assert_allclose(adapted.mixtures.means[:2, :9], expected, atol=2e-3)
+
+
+def test_differences_of_triphones_follow_the_spline_through_their_neighbours():
+    models = flatten(definitions_of(list(triphones().source.logical.values())[1:], train().kind))
+    shifts = adapt_to_reverberation(models, front_end(), 0.5).mixtures.means - models.mixtures.means
+    chain = np.concatenate([models.states[models.logical[n]] for n in ("x", "x-b+c", "b-c+q")])
+    expected = 0.7 * np.hstack(spline_differences(shifts[chain, :9], [3, 5] * 3))
+    np.testing.assert_allclose(shifts[chain[2:4], 9:], expected[2:4], atol=0.02)
 
 
 @pytest.mark.parametrize("method", ["hirsch", "lee"])
@@ -216,6 +246,50 @@ def test_the_channel_is_not_biased_by_the_spread_of_the_frames():
     for _ in range(3):
         channel = estimate_channel(spectra, observed, states, noise, channel)
     np.testing.assert_allclose(channel, true, atol=0.1)  # linear averages would add 0.25
+
+
+def literal_weighting(heard, states, clean, pause, noise, last):
+    """Equations 31 to 33 for the bands, which are 34 to 36 for the energy; all are linear.
+
+    The paper chooses the mixture component without the ``last`` weighting; we do know it.
+    """
+    speech = (heard - noise) / last + pause
+    nearest = [
+        min(clean[2 * state : 2 * state + 2], key=lambda mix: np.abs(frame - mix).sum())
+        for frame, state in zip(speech, states, strict=True)
+    ]
+    return (heard.mean(axis=0) - noise) / (np.mean(nearest, axis=0) - pause)
+
+
+def converged_channel(spectra, heard, states, noise, linear=None):
+    channel = np.zeros(spectra.bands.count)
+    observed, noise = (np.log(values) / spectra.exponent for values in (heard, noise))
+    for _ in range(10):
+        channel = estimate_channel(spectra, observed, states, noise, channel, linear)
+    return np.exp(spectra.exponent * channel)
+
+
+@pytest.mark.parametrize("kind", ["MFCC_0_D_A", "MFCC_0_E_D_A"])
+def test_weighting_and_loudness_follow_equations_31_to_36(kind):
+    settings = {"TARGETKIND": kind, "ENORMALISE": "F"}
+    spectra = Spectra(train(**settings), front_end(**settings), PAUSES)
+    rows = np.random.default_rng(0).integers(0, 36, 1000)
+    pause = np.exp(spectra.exponent * spectra.floor)
+    weighting, noise = np.linspace(0.5, 2, len(pause)), 3 * pause
+    heard = weighting * (spectra.linear[rows] - pause) + noise
+    expected = literal_weighting(heard, rows // 2, spectra.linear, pause, noise, weighting)
+    np.testing.assert_allclose(converged_channel(spectra, heard, rows // 2, noise), expected, 1e-3)
+
+
+@pytest.mark.parametrize("adapter", [Hirsch, Lee])
+def test_the_weighting_does_not_count_the_reverberation_again(adapter):
+    adapter = adapter(train(), front_end(), PAUSES)
+    spectra, rows = adapter.spectra, np.random.default_rng(0).integers(0, 36, 1000)
+    heard = np.array([magnitudes(mean) for mean in adapter.reverberated(0.6).means])[rows]
+    quiet = np.exp(spectra.floor / 2)
+    found = converged_channel(spectra, heard, rows // 2, quiet, adapter.before_channel(0.6))
+    np.testing.assert_allclose(found, 1, atol=0.1)
+    assert converged_channel(spectra, heard, rows // 2, quiet).mean() > 1.3  # the clean models
 
 
 @pytest.mark.parametrize(("best", "found"), [(0.9, 0.44), (0.425, 0.42), (0.4, 0.4), (0, 0.36)])

@@ -6,7 +6,8 @@ of a triphone by section 2.6.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,16 +19,17 @@ LONGEST_STATE = 1e4
 
 @dataclass(frozen=True, eq=False)
 class Chains:
-    """One chain for each of P physical HMMs, padded to L places with states of no duration."""
+    """One chain for each of P physical HMMs, padded to L places with states of no duration.
 
-    models: ModelSet
-    """The models with every state untied, so that each of the S states has one place."""
+    Each of the S states is used by one HMM or, if it is tied, by several.
+    """
+
     states: np.ndarray
     """(P, L) the state in each place."""
     durations: np.ndarray
     """(P, L) in frames."""
-    places: np.ndarray
-    """(S,) each state's place in its own HMM's chain, as an index into the P * L places."""
+    own: np.ndarray
+    """(P, L) True in the places of the chain's own HMM, between those of its neighbours."""
     pauses: np.ndarray
     """(P,) True for the pause models."""
     initial: np.ndarray
@@ -49,6 +51,19 @@ class Chains:
         shares[self.pauses] = unit
         return np.where(self.durations[:, :, None] > 0, shares, unit)
 
+    def state_mean(self, values: np.ndarray) -> np.ndarray:
+        """(S, n) the mean of ``values`` (P, L, n) over the uses of each state."""
+        places, firsts, uses = self._uses
+        rows = values.reshape(self.own.size, -1).take(places, axis=0)
+        return np.add.reduceat(rows, firsts) / uses[:, None].astype(values.dtype)
+
+    @cached_property
+    def _uses(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The own places sorted by their states, and each state's first (S,) and count (S,)."""
+        users = self.states[self.own]
+        uses = np.bincount(users)
+        return np.flatnonzero(self.own)[users.argsort(kind="stable")], uses.cumsum() - uses, uses
+
 
 def decay_rate(t60: float, frame_shift: float) -> float:
     """Equation 1: the fall of log power in a frame of ``frame_shift`` (100 ns), for T60 in s."""
@@ -61,13 +76,8 @@ def state_durations(transitions: np.ndarray) -> np.ndarray:
 
 
 def build_chains(models: ModelSet, pauses: Sequence[str]) -> Chains:
-    """Untie the states of ``models``, and line them up with those of their neighbours."""
+    """Line up the states of each HMM with those of its neighbours."""
     sizes = [len(states) for states in models.states]
-    untied = replace(
-        models,
-        mixtures=models.mixtures.select(np.concatenate(models.states)),
-        states=tuple(np.split(np.arange(sum(sizes), dtype=np.int32), np.cumsum(sizes)[:-1])),
-    )
     is_pause = np.zeros(len(sizes), bool)
     is_pause[[models.logical[name] for name in pauses if name in models.logical]] = True
     stays = [state_durations(matrix) for matrix in models.transitions]
@@ -78,17 +88,15 @@ def build_chains(models: ModelSet, pauses: Sequence[str]) -> Chains:
     ]
     length = max(sum(sizes[hmm] for hmm in chain) for chain in members)
     states = np.zeros((len(sizes), length), np.int32)
-    durations = np.zeros(states.shape)
-    places = []
-    for own, (chain, (before, _)) in enumerate(zip(members, neighbours, strict=True)):
-        line = np.concatenate([untied.states[hmm] for hmm in chain])
-        states[own, : len(line)] = line
-        durations[own, : len(line)] = np.concatenate([stays[hmm] for hmm in chain])
-        places.append(
-            own * length + (0 if before is None else sizes[before]) + np.arange(sizes[own])
-        )
+    durations, own = np.zeros(states.shape), np.zeros(states.shape, bool)
+    for hmm, (chain, (before, _)) in enumerate(zip(members, neighbours, strict=True)):
+        line = np.concatenate([models.states[member] for member in chain])
+        states[hmm, : len(line)] = line
+        durations[hmm, : len(line)] = np.concatenate([stays[member] for member in chain])
+        first = 0 if before is None else sizes[before]
+        own[hmm, first : first + sizes[hmm]] = True
     initial = np.array([before is None for before, _ in neighbours]) & ~is_pause
-    return Chains(untied, states, durations, np.concatenate(places), is_pause, initial)
+    return Chains(states, durations, own, is_pause, initial)
 
 
 def nearest_neighbours(models: ModelSet) -> list[tuple[int | None, int | None]]:

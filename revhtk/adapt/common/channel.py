@@ -35,15 +35,17 @@ def estimate_channel(
     states: np.ndarray,
     noise: np.ndarray,
     previous: np.ndarray,
+    linear: np.ndarray | None = None,
 ) -> np.ndarray:
     """Equations 31 to 36 of Hirsch and Finster (2008): W and we, as (B,) gains in log power.
 
     ``observed`` (T, B) are the log powers of speech frames, and ``states`` (T,) their states.
+    ``linear`` (G, B) stands for `Spectra.linear` where W will weigh other than the clean Gaussians.
     The models hold means of logarithms, so the two sides of ``Xlong = W Slong + N`` are compared
     as logarithms, and each frame counts as far as its speech stands above the noise.
     """
 
-    def linear(log_powers: np.ndarray) -> np.ndarray:
+    def summed(log_powers: np.ndarray) -> np.ndarray:
         return np.exp(spectra.exponent * log_powers).astype(np.float32)
 
     added = added_noise(spectra, previous, noise).astype(np.float32)
@@ -51,12 +53,12 @@ def estimate_channel(
     offsets = spectra.models.mixtures.offsets
     first, last = offsets[states, None], offsets[states + 1, None] - 1
     rows = np.minimum(first + np.arange((last - first).max() + 1), last)
-    candidates = spectra.linear[rows]
-    distances = np.abs(np.log(candidates * linear(previous) + added) - heard[:, None])
+    candidates = (spectra.linear if linear is None else linear)[rows]
+    distances = np.abs(np.log(candidates * summed(previous) + added) - heard[:, None])
     clean = candidates[np.arange(len(rows)), np.einsum("tmb->tm", distances).argmin(axis=1)]
     channel = previous
     for _ in range(_NEWTON_STEPS):
-        speech = clean * linear(channel)
+        speech = clean * summed(channel)
         total = speech + added
         share = speech / total
         excess = np.einsum("tb,tb->b", share, heard - np.log(total)) / spectra.exponent

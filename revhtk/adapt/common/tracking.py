@@ -73,7 +73,11 @@ class Adapter(Protocol):
     """A way to adapt clean models to a room."""
 
     spectra: Spectra
-    """The clean models, with the states that the scorers number."""
+    """The clean models."""
+
+    def before_channel(self, t60: float) -> np.ndarray:
+        """(G, B) what the channel weighs: `Spectra.linear`, with any reverberation."""
+        ...
 
     def scoring(self, room: Room) -> Scoring:
         """How frames are scored in ``room``."""
@@ -86,7 +90,7 @@ class Tracker:
     def __init__(self, context: Context, adapter: Adapter, t60: float | None = None) -> None:
         pause_states(context.models, context.pauses)
         self.context, self.adapter = context, adapter
-        self.recogniser = context.recogniser.with_models(adapter.spectra.models)
+        self.recogniser = context.recogniser
         self.spectra, self.bands = adapter.spectra, adapter.spectra.bands
         self.t60, self._t60_is_free = (FIRST_T60, True) if t60 is None else (t60, False)
         self.channel: np.ndarray | None = None
@@ -178,7 +182,12 @@ class Tracker:
             return room
         noise = log_power(self.bands, room.noise.mean)
         states = hypothesis.states[speech]
-        channel = estimate_channel(self.spectra, observed[speech], states, noise, room.channel)
+        # Against the clean models, as in the paper, the channel would take in the reverberant
+        # energy, which the adapted models hold already.
+        linear = self.adapter.before_channel(room.t60)
+        channel = estimate_channel(
+            self.spectra, observed[speech], states, noise, room.channel, linear
+        )
         t60 = room.t60
         if self._t60_is_free:
 

@@ -103,6 +103,10 @@ class Decomposition:
     def __init__(self, spectra: Spectra, dynamics: bool) -> None:
         self.spectra, self._dynamics = spectra, dynamics
 
+    def before_channel(self, t60: float) -> np.ndarray:
+        """(G, B) the clean Gaussians, for this method knows no reverberation."""
+        return self.spectra.linear
+
     def scoring(self, room: Room) -> Scoring:
         """How frames are scored in ``room``."""
         return lambda values: DecompositionScorer(self.spectra, values, room, self._dynamics)

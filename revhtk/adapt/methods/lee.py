@@ -17,7 +17,7 @@ from revhtk.adapt.common.combination import (
     scaled,
 )
 from revhtk.adapt.common.options import flag_option
-from revhtk.adapt.common.spectra import Spectra
+from revhtk.adapt.common.spectra import Spectra, log_power
 from revhtk.adapt.common.tracking import Room, Scoring, Tracker, t60_option, track_session
 from revhtk.adapt.context import Context, Outcome
 from revhtk.formats.script import ScriptEntry
@@ -27,25 +27,29 @@ from revhtk.models.modelset import Mixtures, ModelSet
 
 
 class Lee:
-    """Adapts clean models by one weighted sum in the mel domain, for ``spectra.models``' states."""
+    """Adapts clean models by one weighted sum in the mel domain.
+
+    A tied state takes the mean over its uses.
+    """
 
     def __init__(
         self, models: ModelSet, front_end: FrontEnd, pauses: Sequence[str], variances: bool = True
     ) -> None:
         self.chains = build_chains(models, pauses)
-        self.spectra = Spectra(self.chains.models, front_end, pauses)
+        self.spectra = Spectra(models, front_end, pauses)
         self._frame_shift, self._with_variances = front_end.target_rate, variances
         self.reverberated = lru_cache(16)(self._reverberate)
         """The mixtures in reverberation of ``t60`` seconds."""
 
     def _reverberate(self, t60: float) -> Mixtures:
-        clean, states = self.spectra.models.mixtures, self.spectra.models.states
-        step = max(1, BLOCK * len(states) // len(clean.means))
-        blocks = [
-            self._reverberate_block(t60, slice(first, first + step))
-            for first in range(0, len(states), step)
-        ]
-        means, variances = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
+        clean, chains = self.spectra.models.mixtures, self.chains
+        uses = np.bincount(chains.states[chains.own])[clean.owners]
+        step = max(1, BLOCK * len(chains.states) // uses.sum())
+        changes = np.zeros((len(uses), 2, clean.means.shape[1]))
+        for first in range(0, len(chains.states), step):
+            np.add.at(changes, *self._changes(t60, slice(first, first + step)))
+        changes /= uses[:, None, None]
+        means, variances = clean.means + changes[:, 0], clean.variances + changes[:, 1]
         variances = floored(self.spectra, variances, clean.variances)
         return replace(clean, means=means.astype(np.float32), variances=variances)
 
@@ -73,8 +77,8 @@ class Lee:
         slopes[:, 0] = 1  # the derivative of exp(x) is exp(x) times that of x
         return mixtures, np.exp(logs)[:, None] * slopes, scaled(spreads, np.exp(logs))
 
-    def _reverberate_block(self, t60: float, hmms: slice) -> tuple[np.ndarray, np.ndarray]:
-        """The means and variances (g, D) of the Gaussians of ``hmms``."""
+    def _changes(self, t60: float, hmms: slice) -> tuple[np.ndarray, np.ndarray]:
+        """The rows (g,) that ``hmms`` use, and how their means and variances change (g, 2, D)."""
         chains = self.chains
         weights, length = self._weights(t60, hmms), chains.states.shape[1]
         earlier = weights * np.tri(length, k=-1)[..., None]
@@ -86,19 +90,16 @@ class Lee:
         tail_means = np.einsum("pijb,pjob->piob", earlier, means)
         tail_covariances = np.einsum("pijb,pijc,pjbc->pibc", earlier, earlier, covariances)
 
-        states = np.concatenate(chains.models.states[hmms])
+        states = chains.states[hmms][chains.own[hmms]]
         mixtures, means, covariances = self._mel_moments(states)
-        chain, place = np.divmod(
-            chains.places[states][mixtures.owners] - hmms.start * length, length
-        )
+        chain, place = (index[mixtures.owners] for index in chains.own[hmms].nonzero())
         own = weights[chain, place, place]
         heard = own[:, None] * means + tail_means[chain, place]  # equation 13
         spreads = scaled(covariances, own) + tail_covariances[chain, place]  # equation 18
         before, after = (
             self._features(*moments) for moments in ((means, covariances), (heard, spreads))
         )
-        # As a change, so that a Gaussian without a tail keeps its exact values.
-        return mixtures.means + (after[0] - before[0]), mixtures.variances + (after[1] - before[1])
+        return self.spectra.models.mixtures.rows(states), (after - before).swapaxes(0, 1)
 
     def _features(self, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
         """Equations 16 and 17: (2, g, D) the means, and the variances of the statics."""
@@ -110,6 +111,11 @@ class Lee:
         features[0] = spectra.bands.to_statics(blocks).reshape(len(means), -1)
         features[1, :, : spectra.bands.static_size] = variances
         return features
+
+    def before_channel(self, t60: float) -> np.ndarray:
+        """(G, B) what the channel weighs: the reverberated Gaussians."""
+        logs = log_power(self.spectra.bands, self.reverberated(t60).means)
+        return np.exp(self.spectra.exponent * logs).astype(np.float32)
 
     def scoring(self, room: Room) -> Scoring:
         """How frames are scored in ``room``; noise is added to the means."""

@@ -66,6 +66,10 @@ class Pmc:
             transitions=tuple(products[id(own)] for own in models.transitions),
         )
 
+    def before_channel(self, t60: float) -> np.ndarray:
+        """(G, B) the clean Gaussians, for this method knows no reverberation."""
+        return self.spectra.linear
+
     def scoring(self, room: Room) -> Scoring:
         """How frames are scored in ``room``."""
         noise = excess_noise(self.spectra, room.channel, room.noise)

@@ -20,26 +20,15 @@ BETA = 0.7
 
 
 class Hirsch:
-    """Adapts the means of clean models. Its results are for the states of ``spectra.models``.
-
-    The work is done on R rows: the Gaussians, and then the states that border a triphone, which
-    the spline rule needs as they sound in that triphone's chain.
-    """
+    """Adapts the means of G clean Gaussians. A tied state takes the mean over its uses."""
 
     def __init__(
         self, models: ModelSet, front_end: FrontEnd, pauses: Sequence[str], beta: float = BETA
     ) -> None:
         self.chains = chains = build_chains(models, pauses)
-        self.spectra = spectra = Spectra(chains.models, front_end, pauses)
-        self._frame_shift = front_end.target_rate
-        borders = chains.durations.ravel() > 0
-        borders[chains.places] = False
-        self._borders = np.flatnonzero(borders)
-        self._gaussian_places = chains.places[chains.models.mixtures.owners]
-        self._places = np.concatenate([self._gaussian_places, self._borders])
-        rows = np.concatenate([spectra.gaussians, spectra.states[chains.states.ravel()[borders]]])
-        self._powers, self._state_powers = np.exp(rows), np.exp(spectra.states)[chains.states]
-        self._reciprocals = np.exp(-spectra.exponent * rows).astype(np.float32)
+        self.spectra = spectra = Spectra(models, front_end, pauses)
+        self._frame_shift, self._owners = front_end.target_rate, models.mixtures.owners
+        self._powers, self._state_powers = np.exp(spectra.gaussians), np.exp(spectra.states)
         self._forward = (spectra.bands.forward / spectra.exponent).T.astype(np.float32)
         filters = difference_filters(front_end, spectra.bands.orders - 1)
         maps = np.zeros((len(filters), *chains.states.shape, chains.states.shape[1]), np.float32)
@@ -51,19 +40,21 @@ class Hirsch:
         self._reverberation = lru_cache(8)(self._reverberate)
 
     def _reverberate(self, t60: float, carried: np.ndarray | None = None) -> np.ndarray:
-        """Equations 10 and 14: (R, B), the factor by which each row grows in each band."""
+        """Equations 10 and 14: (G, B), the factor by which each Gaussian grows in each band."""
         chains, decay = self.chains, self.decay(t60)
         shares = chains.contributions(decay)
-        own = np.diagonal(shares, axis1=1, axis2=2)[..., None]
-        tails = np.tril(shares, -1) @ self._state_powers
+        own = np.diagonal(shares, axis1=1, axis2=2)
+        powers = self._state_powers[chains.states]
+        heard = shares @ powers
         if carried is not None:
-            tails += (
-                (np.exp(-decay * chains.starts) * chains.initial[:, None])[..., None]
-                * own
-                * carried
-            )
-        growth = tails.reshape(own.size, -1)[self._places] / self._powers
-        growth += own.reshape(-1, 1)[self._places]
+            ringing = np.exp(-decay * chains.starts) * chains.initial[:, None] * own
+            heard += ringing[..., None] * carried
+        # The uses of a tied state are averaged as logarithms, or its loudest neighbour would rule.
+        heard, own = (
+            np.exp(chains.state_mean(np.log(x))) for x in (heard / powers, own[..., None])
+        )
+        tails = np.maximum(heard - own, 0) * self._state_powers
+        growth = own[self._owners] + tails[self._owners] / self._powers
         return np.exp(np.log(growth, dtype=np.float32) * self.spectra.exponent.astype(np.float32))
 
     def decay(self, t60: float) -> float:
@@ -83,19 +74,19 @@ class Hirsch:
         growth = self._reverberation(t60) if carried is None else self._reverberate(t60, carried)
         noise = added_noise(spectra, room.channel, log_power(spectra.bands, room.noise.mean))
         gain = np.exp(spectra.exponent * room.channel).astype(np.float32)
-        growth = growth * gain + self._reciprocals * noise.astype(np.float32)
+        growth = growth * gain + noise.astype(np.float32) / spectra.linear
         return self._shifted(np.log(growth) @ self._forward)
 
     def _shifted(self, shifts: np.ndarray) -> Mixtures:
-        """Add ``shifts`` (R, n) to the statics, and their differences by equations 16 to 24."""
-        clean, size = self.spectra.models.mixtures, shifts.shape[1]
-        statics, borders = shifts[: len(clean.means)], shifts[len(clean.means) :]
-        contours = np.zeros((self.chains.states.size, size), np.float32)
-        contours[self.chains.places] = clean.state_average(statics)
-        contours[self._borders] = borders
-        dynamics = self._maps @ contours.reshape(*self.chains.states.shape, size)
-        blocks = [block.reshape(-1, size)[self._gaussian_places] for block in dynamics]
-        return replace(clean, means=clean.means + np.hstack([statics, *blocks]))
+        """Add ``shifts`` (G, n) to the statics, and their differences by equations 16 to 24."""
+        clean = self.spectra.models.mixtures
+        contours = clean.state_average(shifts)[self.chains.states]
+        blocks = [self.chains.state_mean(order @ contours)[self._owners] for order in self._maps]
+        return replace(clean, means=clean.means + np.hstack([shifts, *blocks]))
+
+    def before_channel(self, t60: float) -> np.ndarray:
+        """(G, B) what the channel weighs: the reverberated Gaussians of equation 37."""
+        return self.spectra.linear * self._reverberation(t60)
 
     def scoring(self, room: Room) -> Scoring:
         """How frames are scored in ``room``."""
