@@ -147,7 +147,7 @@ def _advance(
     used: int,
 ) -> int:
     """Fill side ``frame % 2`` of ``tokens`` (2, C, n, 4), and return the new number of ``arcs``."""
-    cells, columns, _, ends, weights, _, _, _, first_instant, start, _, languages = trellis
+    cells, columns, _, ends, weights, _, _, _, first_instant, start, _, languages = trellis[:12]
     now, most, floor = frame % 2, tokens.shape[2], threshold[0]
     for cell in range(len(columns)):
         sizes[now, cell] = 0

@@ -4,13 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.dictionary import Pronunciation
 from revhtk.formats.networks.word_lattice import WordLattice
+
+if TYPE_CHECKING:
+    from revhtk.search.shortlist import Shortlist
 
 
 class StateSegment(NamedTuple):
@@ -119,6 +122,8 @@ class Hypothesis:
     """The narrower beams with which an alignment was tried in vain."""
     lattice: WordLattice | None = None
     """The competing paths, if the search was asked for them."""
+    shortlist: "Shortlist | None" = None
+    """The plausible words at each time, if the search was asked for them and is a large one."""
 
     @property
     def score(self) -> float:

@@ -50,6 +50,14 @@ class Tokens(NamedTuple):
 
 
 @inline
+def _empty(first_slot: np.ndarray, scores: np.ndarray, active: np.ndarray, node: int) -> None:
+    active[node >> 6] ^= ONE << np.uint64(node & 63)
+    scores[first_slot[len(first_slot) - 1] + node] = DEAD
+    for slot in range(first_slot[node], first_slot[node + 1]):
+        scores[slot] = DEAD
+
+
+@inline
 def _keep_best(first_slot: np.ndarray, tokens: tuple, most: float) -> None:
     """Empty all but the ``most`` models with the best tokens."""
     scores, _, active, _, nodes, tops = tokens[:6]
@@ -76,11 +84,7 @@ def _keep_best(first_slot: np.ndarray, tokens: tuple, most: float) -> None:
             high = middle
     for at in range(count):
         if tops[at] < low:
-            node = signed(nodes[at])
-            active[node >> 6] ^= ONE << np.uint64(node & 63)
-            scores[entries + node] = DEAD
-            for slot in range(first_slot[node], first_slot[node + 1]):
-                scores[slot] = DEAD
+            _empty(first_slot, scores, active, signed(nodes[at]))
 
 
 @kernel
@@ -95,11 +99,13 @@ def advance(
     row: int,
     columns: np.ndarray,
     settings: np.ndarray,
+    is_open: np.ndarray,
 ) -> int:
     """Consume the rows of ``block`` (t, n) from ``row``, and return the first row not consumed.
 
     ``columns`` (S,) is each state's column. It stops early once ``record_limit`` is passed. Row -1
-    stands for the time before the first frame, when the first token enters the network.
+    stands for the time before the first frame, when the first token enters the network. Tokens
+    enter only the nodes for which ``is_open`` (N,) is true.
     """
     labels, first_link, targets, weights, first_slot, passing, closing, start, end = layout
     sizes, first_state, states, first_arc, arcs, _, is_chain, _ = topology
@@ -245,6 +251,8 @@ def advance(
                 continue
             for link in range(first_link[node], first_link[node + 1]):
                 target = targets[np.uint32(link)]
+                if not is_open[target]:
+                    continue
                 entry = np.uint32(entries + target)
                 move = score + grammar_scale * weights[np.uint32(link)]
                 if move > max(threshold, scores[entry]):
@@ -259,11 +267,25 @@ def advance(
 
 
 @kernel
+def empty_closed_models(first_slot: np.ndarray, tokens: tuple, is_open: np.ndarray) -> None:
+    """Drop the tokens of the nodes for which ``is_open`` (N,) is false."""
+    scores, _, active = tokens[:3]
+    for group in range(len(active)):
+        bits = active[group]
+        while bits:
+            node = 64 * group + signed(trailing_zeros(bits))
+            bits &= bits - ONE
+            if not is_open[node]:
+                _empty(first_slot, scores, active, node)
+
+
+@kernel
 def reachable_states(
     layout: tuple,
     topology: tuple,
     tokens: tuple,
     frames: int,
+    is_open: np.ndarray,
     arrivals: np.ndarray,
     columns: np.ndarray,
     wanted: np.ndarray,
@@ -316,7 +338,7 @@ def reachable_states(
         if leaving < frames:
             for link in range(first_link[node], first_link[node + 1]):
                 target = targets[link]
-                if leaving < arrivals[target] % stacked:
+                if is_open[target] and leaving < arrivals[target] % stacked:
                     if arrivals[target] < stacked:
                         stack[height] = target
                         height += 1

@@ -1,5 +1,6 @@
 """Recognition through a word network, and forced alignment."""
 
+import contextlib
 import copy
 from dataclasses import replace
 from typing import Any
@@ -27,6 +28,8 @@ __all__ = ["Recogniser", "Search", "SearchSettings"]
 
 _LONG_SEARCH = 5e9
 """Frames times states that take about a minute."""
+_FEW_CELLS = 10_000
+"""A network up to this size is searched too quickly for a shortlist to pay."""
 _DEFAULTS = SearchSettings()
 _SHAPING_GRAPH = ("expansion", "boundary_word", "optional_boundary", "label_mask", "durations")
 _SHAPING_SPACE = ("word_penalty", "pronunciation_scale", "word_beam", "grammar_scale")
@@ -119,8 +122,15 @@ class Recogniser:
             raise RevhtkError("a live search needs a network, not transcripts")
         return Search(self._space, self.settings)
 
-    def decode(self, name: str, scorer: Scorer) -> Hypothesis:
-        """Recognise the utterance with the logical file name ``name``, or align its transcript."""
+    def decode(
+        self, name: str, scorer: Scorer, *, shortlist: int = 0, earlier: Hypothesis | None = None
+    ) -> Hypothesis:
+        """Recognise the utterance with the logical file name ``name``, or align its transcript.
+
+        In a large network, the result keeps a shortlist of the best ``shortlist`` words that end
+        in each frame. Given that result as ``earlier``, a later pass over the same frames looks
+        only at those words, and hands the shortlist on. Several threads may decode at once.
+        """
         settings = self.settings
         try:
             space = self._space or self._own_space(name)
@@ -130,7 +140,7 @@ class Recogniser:
             if self._space is None:
                 found = self._align(space, scorer)
             else:
-                found = _exhaust(space, settings, scorer) or _search(space, settings, scorer)
+                found = _recognise(space, settings, scorer, shortlist, earlier)
             if settings.tokens and found.complete:
                 widened = settings.beam + len(found.failed_beams) * settings.beam_step
                 lattice = find_lattice(space, replace(settings, beam=widened), scorer)
@@ -159,14 +169,14 @@ class Recogniser:
 
     def _own_space(self, name: str) -> Space:
         # Methods that adapt decode one utterance several times in a row.
-        if self._recent is None or self._recent[0] != name:
+        if (recent := self._recent) is None or recent[0] != name:
             if self.networks is not None:
                 network = self.networks.find(self._key(name))
             else:
                 optional = self.settings.optional_boundary and bool(self.settings.boundary_word)
                 network = word_sequence(self.transcript(name), name, optional_ends=optional)
-            self._recent = name, self._space_of(network)
-        return self._recent[1]
+            self._recent = recent = name, self._space_of(network)
+        return recent[1]
 
     def _align(self, space: Space, scorer: Scorer) -> Hypothesis:
         settings = self.settings
@@ -185,9 +195,9 @@ class Recogniser:
 
     def realign(self, hypothesis: Hypothesis, scorer: Scorer) -> Hypothesis:
         """Force the frames through the models of ``hypothesis``, with the same grammar scores."""
-        if self._forced is None or self._forced[0] is not hypothesis:
-            self._forced = hypothesis, self._lay_out(_graph_of(hypothesis))
-        space = self._forced[1]
+        if (forced := self._forced) is None or forced[0] is not hypothesis:
+            self._forced = forced = hypothesis, self._lay_out(_graph_of(hypothesis))
+        space = forced[1]
         settings = replace(self.settings, grammar_scale=1.0, word_beam=0.0, max_active=0)
         try:
             return _search(space, replace(settings, allow_partial=not hypothesis.complete), scorer)
@@ -197,17 +207,40 @@ class Recogniser:
             return _search(space, replace(settings, beam=0.0), scorer)
 
 
+def _recognise(
+    space: Space,
+    settings: SearchSettings,
+    scorer: Scorer,
+    shortlist: int,
+    earlier: Hypothesis | None,
+) -> Hypothesis:
+    within = earlier and earlier.shortlist
+    if within:
+        if (within.frame_count, within.word_count) != (scorer.frame_count, len(space.graph.words)):
+            raise ValueError("the earlier pass had other frames or another network")
+        with contextlib.suppress(NoPathError):
+            strict = replace(settings, allow_partial=False)
+            return replace(_search(space, strict, scorer, within=within), shortlist=within)
+    if shortlist and space.cell_count > _FEW_CELLS:
+        return _search(space, settings, scorer, shortlist=shortlist)
+    return _exhaust(space, settings, scorer) or _search(space, settings, scorer)
+
+
 def _exhaust(space: Space, settings: SearchSettings, scorer: Scorer) -> Hypothesis | None:
-    """The quick way for a small network without pruning, if it applies and finds a path."""
+    """The quick way for a small network, if it applies and finds a path."""
     size = scorer.frame_count * max(space.cell_count, len(space.graph.targets))
-    if settings.prunes or not 0 < size <= MAX_SCORES or not len(space.states):
+    if settings.max_active or not 0 < size <= MAX_SCORES or not len(space.states):
         return None
-    steps = best_path(space.trellis, scorer.score(0, scorer.frame_count, space.states))
+    if settings.prunes and scorer.costly:  # tokens tell which states need no score
+        return None
+    likelihoods = scorer.score(0, scorer.frame_count, space.states)
+    beams = settings.beam or np.inf, settings.word_beam or np.inf
+    steps = best_path(space.trellis, likelihoods, *beams)
     return None if steps is None else space.hypothesis(steps, len(space.graph.labels))
 
 
-def _search(space: Space, settings: SearchSettings, scorer: Scorer) -> Hypothesis:
-    search = Search(space, settings)
+def _search(space: Space, settings: SearchSettings, scorer: Scorer, **options: Any) -> Hypothesis:
+    search = Search(space, settings, **options)
     search.advance(scorer)
     return search.finish()
 

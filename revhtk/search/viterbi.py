@@ -1,6 +1,8 @@
 """One search through one graph: feeds scores to the kernels and reads the result."""
 
 import math
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,14 +15,16 @@ from revhtk.search.hypothesis import LABEL, PASSED, Hypothesis, Steps
 from revhtk.search.kernels import Tokens
 from revhtk.search.scorer import Scorer
 from revhtk.search.settings import SearchSettings
+from revhtk.search.shortlist import SPAN, Shortlist, ShortlistMaker, find_owners
 from revhtk.search.trellis import Trellis, make_trellis
 
 _COSTLY_BLOCK = 8
-_PRUNED_BLOCK = 16
 _BLOCK_SCORES = 1 << 18
 """The size of a block that holds all states."""
 _FEW_GAUSSIANS = 3000
 """Up to here, one matrix product for all states is cheaper than choosing among them."""
+_GAUSSIANS_A_CHOICE, _GAUSSIANS_A_VISIT = 10_000, 4
+"""What choosing costs, in scores of one Gaussian: once, and for each node visited."""
 _FIRST_RECORD_LIMIT = 1 << 17
 MAX_RECORDS = 40_000_000
 """The steps that all paths together may remember, at 24 bytes each."""
@@ -69,17 +73,21 @@ class Space:
         self.states = used.nonzero()[0].astype(np.int32)
         self.columns = np.zeros(len(used), np.uint32)
         self.columns[self.states] = np.arange(len(self.states))
-        self.is_large = np.diff(models.mixtures.offsets)[self.states].sum() > _FEW_GAUSSIANS
+        gaussians = int(np.diff(models.mixtures.offsets)[self.states].sum())
+        self.is_large = gaussians > _FEW_GAUSSIANS
+        self.gaussians_a_state = gaussians // max(len(self.states), 1)
         self.widest_model = int(topology.sizes.max())
-        self._trellis: Trellis | None = None
         self.cell_count = int(first_slot[-1]) + 2 * len(labels)
 
-    @property
+    @cached_property
     def trellis(self) -> Trellis:
         """The graph with every arc spelt out."""
-        if self._trellis is None:
-            self._trellis = make_trellis(self.layout, self.topology, self.columns, self._scale)
-        return self._trellis
+        return make_trellis(self.layout, self.topology, self.columns, self._scale)
+
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """(N,) the word that each model node belongs to."""
+        return find_owners(self.graph)
 
     def word_at(self, label: int) -> tuple[Pronunciation, float]:
         """The word that a label ends, and what is added to a path there."""
@@ -111,11 +119,24 @@ def _find_closing_scores(graph: Graph, passing: np.ndarray, closing: np.ndarray)
 
 
 class Search:
-    """The search through one utterance, whose frames may arrive piece by piece."""
+    """The search through one utterance, whose frames may arrive piece by piece.
 
-    def __init__(self, space: Space, settings: SearchSettings) -> None:
+    It may be confined ``within`` a shortlist, and make one of the best ``shortlist`` word ends.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        settings: SearchSettings,
+        *,
+        within: Shortlist | None = None,
+        shortlist: int = 0,
+    ) -> None:
         self._space, self._settings = space, settings
         nodes = len(space.layout.labels)
+        self._maker = ShortlistMaker(space.graph, shortlist) if shortlist else None
+        self._spans = None if within is None else within.open_nodes(space.owners)
+        self._open, self._open_until = np.ones(nodes, bool), 0
         self._slots = int(space.layout.first_slot[-1])
         groups = (nodes + 63) // 64
         self._tokens = Tokens(
@@ -149,35 +170,65 @@ class Search:
         space, total = self._space, scorer.frame_count
         if not len(space.states):
             self._consume(np.zeros((total, 1), np.float32), space.columns)
-        elif self._settings.prunes and (scorer.costly or space.is_large):
-            self._advance_within_reach(scorer, _COSTLY_BLOCK if scorer.costly else _PRUNED_BLOCK)
-        else:
-            length = max(64, _BLOCK_SCORES // len(space.states) // 16 * 16)
-            for start in range(0, total, length):
-                block = scorer.score(start, min(start + length, total), space.states)
-                self._consume(block, space.columns)
+            return
+        longest = max(64, _BLOCK_SCORES // len(space.states) // SPAN * SPAN)
+        choosing = self._settings.prunes and (scorer.costly or space.is_large)
+        start, length = 0, 2 * SPAN
+        while start < total:
+            if choosing:
+                stop = min(start + SPAN, total)
+                worthwhile = self._advance_within_reach(scorer, start, stop)
+                start = stop
+                length = 2 * SPAN if worthwhile else min(4 * length, longest)
+                if worthwhile or start == total:
+                    continue
+            stop = min(start + (length if choosing else longest), total)
+            self._consume(scorer.score(start, stop, space.states), space.columns)
+            start = stop
 
-    def _advance_within_reach(self, scorer: Scorer, length: int) -> None:
-        arrivals = np.empty(len(self._space.layout.labels), np.uint8)
-        columns = np.empty_like(self._space.columns)
-        for start in range(0, scorer.frame_count, length):
-            stop = min(start + length, scorer.frame_count)
-            wanted = np.empty(len(columns), np.int32)
-            count = kernels.reachable_states(*self._arrays, stop - start, arrivals, columns, wanted)
+    def _advance_within_reach(self, scorer: Scorer, start: int, stop: int) -> bool:
+        """Score only the states that tokens can reach. Tell whether that was worth it."""
+        space, counts = self._space, self._tokens.counts
+        arrivals, columns = np.empty(len(space.layout.labels), np.uint8), space.columns.copy()
+        length, visited = _COSTLY_BLOCK if scorer.costly else SPAN, counts[kernels.ACTIVE_SUM]
+        spared = 0
+        for first in range(start, stop, length):
+            frames, wanted = min(length, stop - first), np.empty(len(columns), np.int32)
+            count = kernels.reachable_states(
+                *self._arrays, frames, self._open_nodes(), arrivals, columns, wanted
+            )
             if count:
-                self._consume(scorer.score(start, stop, wanted[:count]), columns)
+                self._consume(scorer.score(first, first + frames, wanted[:count]), columns)
             else:
-                self._consume(np.zeros((stop - start, 1), np.float32), columns)
+                self._consume(np.zeros((frames, 1), np.float32), columns)
+            spared += frames * (len(space.states) - count) * space.gaussians_a_state
+        visited = counts[kernels.ACTIVE_SUM] - visited
+        cost = _GAUSSIANS_A_CHOICE + _GAUSSIANS_A_VISIT * visited
+        return scorer.costly or bool(spared > cost)
+
+    def _open_nodes(self) -> np.ndarray:
+        """The nodes that tokens may enter in the next frame."""
+        while self._spans is not None and self._open_until <= self._tokens.counts[kernels.FRAMES]:
+            self._open, self._open_until = next(self._spans), self._open_until + SPAN
+            kernels.empty_closed_models(self._space.layout.first_slot, self._arrays[2], self._open)
+        return self._open
 
     def _consume(self, block: np.ndarray, columns: np.ndarray, row: int = 0) -> None:
-        while True:
+        counts = self._tokens.counts
+        while row < len(block):
+            is_open, written = self._open_nodes(), int(counts[kernels.RECORDS])
+            part = block
+            if self._spans is not None:
+                part = block[: max(row, 0) + self._open_until - counts[kernels.FRAMES]]
             row = kernels.advance(
                 *self._arrays, self._records, self._record_scores, self._record_limit,
-                block, row, columns, self._numbers,
+                part, row, columns, self._numbers, is_open,
             )  # fmt: skip
-            if row == len(block):
-                return
-            self._make_room()
+            if self._maker is not None:
+                stop = int(counts[kernels.RECORDS])
+                self._maker.note(self._records, self._record_scores, written, stop)
+            if row < len(part):
+                self._make_room()
 
     def _allocate_records(self, limit: int) -> None:
         # Beyond the limit there is room for one frame in which every token writes a record.
@@ -234,4 +285,5 @@ class Search:
             )  # fmt: skip
         table[count], scores[count] = (NULL, PASSED, 0, frames), score
         steps = Steps(table[: count + 1], scores[: count + 1], self._settings.trace_states)
-        return space.hypothesis(steps, int(counts[kernels.ACTIVE_SUM]) / frames, complete=complete)
+        found = space.hypothesis(steps, int(counts[kernels.ACTIVE_SUM]) / frames, complete=complete)
+        return found if self._maker is None else replace(found, shortlist=self._maker.finish(steps))

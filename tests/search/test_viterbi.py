@@ -3,6 +3,7 @@
 import functools
 import math
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import pairwise
 
@@ -16,7 +17,8 @@ from revhtk.formats.labels.files import LabelSource
 from revhtk.formats.networks.lattice import read_network
 from revhtk.formats.statistics.durations import Durations
 from revhtk.models.store import load_models
-from revhtk.search import viterbi
+from revhtk.search import recogniser as recogniser_module
+from revhtk.search import shortlist, viterbi
 from revhtk.search.contexts import ExpansionRules
 from revhtk.search.positions import DurationCounts, expected_frames, stretched
 from revhtk.search.recogniser import Recogniser, SearchSettings
@@ -148,6 +150,7 @@ def test_every_way_of_searching_finds_the_best_path(tmp_path, seed, kind):
     best = recogniser.decode("x", TableScorer(table))
     assert_equal_to(best, expected)
     assert_equal_to(pruned.decode("x", TableScorer(table)), expected)
+    assert_equal_to(pruned.with_settings(max_active=999).decode("x", TableScorer(table)), expected)
     assert_equal_to(pruned.decode("x", TableScorer(table, costly=True)), expected)
     assert_equal_to(recogniser.realign(best, TableScorer(table)), expected)
     live = recogniser.start()
@@ -166,7 +169,9 @@ def test_words_models_and_frames_tell_one_story(tmp_path):
     assert [states[h][p] for h, p in zip(found.hmms, found.positions, strict=True)] == list(
         found.states
     )
-    brief = recogniser.with_settings(beam=WIDE, trace_states=False).decode("x", TableScorer(table))
+    brief = recogniser.with_settings(max_active=999, trace_states=False).decode(
+        "x", TableScorer(table)
+    )
     assert [m[:3] for word in brief.words for m in word.models] == [m[:3] for m in segments]
     with pytest.raises(RevhtkError, match="kept no states"):
         _ = brief.states
@@ -195,11 +200,73 @@ def test_a_costly_scorer_is_asked_for_less_and_changes_nothing(tmp_path, seed):
     assert min(states for _, states in costly.asked) < len(recogniser.states)
 
 
+def outcome(recogniser, scorer, **options):
+    try:
+        found = recogniser.decode("x", scorer, **options)
+    except viterbi.NoPathError:
+        return None
+    return round(found.score, 6), found.states.tolist()
+
+
+@pytest.mark.parametrize("penalty", [-2.0, 3.0])
+def test_beams_prune_the_same_paths_in_the_trellis_as_among_tokens(tmp_path, penalty):
+    changed = 0
+    for seed in range(8):
+        free, table = looping(tmp_path, seed, 60, word_penalty=penalty)
+        for beam, word_beam in [(8.0, 0.0), (12.0, 0.0), (16.0, 0.0), (0.0, 0.5), (20.0, 2.0)]:
+            pruned = free.with_settings(beam=beam, word_beam=word_beam)
+            found = outcome(pruned, scorer := TableScorer(table))
+            assert found == outcome(pruned, TableScorer(table, costly=True))
+            assert found is None or len(scorer.asked) == 1
+            changed += found not in (None, outcome(free, TableScorer(table)))
+    assert changed > 5
+
+
+@pytest.mark.parametrize("beam", [0.0, 40.0])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_later_pass_keeps_to_the_shortlist(tmp_path, monkeypatch, seed, beam):
+    monkeypatch.setattr(recogniser_module, "_FEW_CELLS", 0)
+    monkeypatch.setattr(viterbi, "_FIRST_RECORD_LIMIT", 1)
+    recogniser, table = looping(tmp_path, seed, 300, beam=beam)
+    first = recogniser.decode("x", TableScorer(table), shortlist=1)
+    plain = outcome(recogniser, TableScorer(table))
+    assert outcome(recogniser, TableScorer(table), earlier=first) == plain
+
+    other, listed = table[::-1], first.shortlist
+    later = recogniser.decode("x", TableScorer(other), earlier=first)
+    assert later.shortlist is listed and later.mean_active < first.mean_active
+    labels = later.steps.table[later.steps.word_ends(), 0]
+    for word, label in zip(later.words, labels, strict=True):
+        for span in range(word.start // shortlist.SPAN, (word.stop - 1) // shortlist.SPAN + 1):
+            assert -2 - label in listed.words[listed.bounds[span] : listed.bounds[span + 1]]
+
+    ample = recogniser.decode("x", TableScorer(table), shortlist=100)
+    assert len(ample.shortlist.words) > len(listed.words)
+    none = replace(first, shortlist=replace(listed, bounds=0 * listed.bounds))
+    assert outcome(recogniser, TableScorer(table), earlier=none) == plain
+    with pytest.raises(ValueError, match="other frames"):
+        recogniser.decode("x", TableScorer(table[1:]), earlier=first)
+
+
+def test_threads_share_one_recogniser(tmp_path):
+    recogniser, table = task(tmp_path, 0, frames=200)
+    for number in range(4):
+        (tmp_path / f"{number}.lab").write_text("A\n" + "B\n" * number)
+    aligner = Recogniser(recogniser.models, recogniser.dictionary, transcripts=LabelSource())
+
+    def align(number):
+        found = aligner.decode(str(tmp_path / f"{number % 4}.usr"), TableScorer(table))
+        return len(aligner.realign(found, TableScorer(table)).words)
+
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(align, range(60))) == [1, 2, 3, 4] * 15
+
+
 def test_dropping_dead_records_keeps_the_path(tmp_path, monkeypatch):
     recogniser, table = looping(tmp_path, 1, 1500)
     expected = recogniser.decode("x", TableScorer(table))
     monkeypatch.setattr(viterbi, "_FIRST_RECORD_LIMIT", 1)
-    pruned = recogniser.with_settings(beam=WIDE)
+    pruned = recogniser.with_settings(max_active=1000)  # passes tokens
     assert pruned.decode("x", TableScorer(table)).states.tolist() == expected.states.tolist()
     monkeypatch.setattr(viterbi, "MAX_RECORDS", 300)
     with pytest.raises(RevhtkError, match=r"x: .*too many paths.*-t"):
