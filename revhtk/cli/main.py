@@ -13,11 +13,12 @@ from functools import partial
 from typing import NoReturn
 
 from revhtk import __version__
-from revhtk.cli.tools import TOOLS
+from revhtk.cli.tools import NOT_INCLUDED, SHIM_VARIABLE, TOOLS
 from revhtk.errors import RevhtkError, log
 
 BAD_INPUT, BAD_USAGE, INTERNAL_ERROR = 1, 2, 70
-INTERRUPTED, CLOSED_PIPE = 130, 141
+NOT_FOUND, INTERRUPTED, CLOSED_PIPE = 127, 130, 141
+_BY_HTK_NAME = {tool.htk_name: name for name, tool in TOOLS.items() if tool.htk_name}
 
 
 class _Formatter(logging.Formatter):
@@ -26,17 +27,21 @@ class _Formatter(logging.Formatter):
         return f"{self._fmt}: {level}{record.getMessage()}"
 
 
-def run(name: str, arguments: Sequence[str]) -> int:
-    """Run the tool ``name`` in this process and return its exit status."""
+def run(name: str, arguments: Sequence[str], called: str | None = None) -> int:
+    """Run the tool ``name`` in this process and return its exit status.
+
+    HTK's own names stand for their counterparts. ``called`` is the name or path that was typed.
+    """
     import click
 
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(name, validate=False))
     log.addHandler(handler)
     log.setLevel(logging.INFO)
-    program = name if name[0].isupper() else f"revhtk {name}"
+    program = called or (name if name[0].isupper() else f"revhtk {name}")
+    tool = TOOLS[_BY_HTK_NAME.get(name, name)]
     try:
-        command = importlib.import_module(f"revhtk.cli.{TOOLS[name].module}").command
+        command = importlib.import_module(f"revhtk.cli.{tool.module}").command
         with (
             contextlib.suppress(click.exceptions.Exit),
             command.make_context(program, list(arguments or _when_bare(command))) as context,
@@ -74,7 +79,9 @@ def _when_bare(command: object) -> list[str]:
     return ["--help"] if getattr(command, "no_args_is_help", False) else []
 
 
-def _start(name: str, arguments: Sequence[str] | None = None) -> NoReturn:
+def _start(
+    name: str, arguments: Sequence[str] | None = None, called: str | None = None
+) -> NoReturn:
     # The matrices are small, so BLAS threads would only fight with --jobs and make -j.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
@@ -92,7 +99,7 @@ def _start(name: str, arguments: Sequence[str] | None = None) -> NoReturn:
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, lambda caught, _: sys.exit(128 + caught))
     try:
-        status = run(name, sys.argv[1:] if arguments is None else arguments)
+        status = run(name, sys.argv[1:] if arguments is None else arguments, called)
     except KeyboardInterrupt:  # before the tool began, or again while it cleaned up
         status = INTERRUPTED
     _end(status)
@@ -117,16 +124,42 @@ def _usage() -> str:
     )
 
 
+def _as_typed(name: str, shim: str | None) -> str | None:
+    """The path of a shim that ``PATH`` does not lead to; an echoed command must run again."""
+    if shim is None or os.path.basename(shim) != name:
+        return None
+    found = (os.path.join(folder, name) for folder in os.get_exec_path())
+    return None if shim == next(filter(os.path.isfile, found), None) else shim
+
+
+def _hand_over(name: str, shim: str | None) -> NoReturn:
+    """Become HTK's own tool, which revhtk lacks."""
+    from revhtk.shims import find_real_tool
+
+    cause = f"revhtk does not include {name}; put HTK's own on PATH, after the shims"
+    if program := find_real_tool(name, shim):
+        for ignored in ("SIGPIPE", "SIGXFSZ"):  # by Python, and a new program would inherit that
+            signal.signal(getattr(signal, ignored, signal.SIGTERM), signal.SIG_DFL)
+        try:
+            os.execv(program, [name, *sys.argv[2:]])
+        except OSError as error:
+            cause = f"{program} cannot be run: {error.strerror}"
+    print(f"{name}: error: {cause}", file=sys.stderr)
+    sys.exit(NOT_FOUND)
+
+
 def main() -> None:
     """``revhtk COMMAND ...``, where HTK's own names stand for their counterparts."""
     first = sys.argv[1] if len(sys.argv) > 1 else "--help"
-    names = {tool.htk_name: name for name, tool in TOOLS.items() if tool.htk_name}
+    shim = os.environ.pop(SHIM_VARIABLE, None)
     if first in ("--help", "-h"):
         _end(0, _usage())
     elif first in ("--version", "-V"):
         _end(0, f"revhtk {__version__}\n")
-    elif first in TOOLS or first in names:
-        _start(names.get(first, first), sys.argv[2:])
+    elif first in TOOLS or first in _BY_HTK_NAME:
+        _start(first, sys.argv[2:], _as_typed(first, shim))
+    elif first in NOT_INCLUDED:
+        _hand_over(first, shim)
     else:
         import difflib
 
@@ -138,12 +171,18 @@ def main() -> None:
 
 HAdaptPMC = partial(_start, "HAdaptPMC")
 HAdaptRev = partial(_start, "HAdaptRev")
+HBuildLite = partial(_start, "HBuildLite")
 HCompVLite = partial(_start, "HCompVLite")
 HCopyLite = partial(_start, "HCopyLite")
+HDManLite = partial(_start, "HDManLite")
 HERestLite = partial(_start, "HERestLite")
 HHEdLite = partial(_start, "HHEdLite")
+HInitLite = partial(_start, "HInitLite")
 HLEdLite = partial(_start, "HLEdLite")
+HLStatsLite = partial(_start, "HLStatsLite")
 HListLite = partial(_start, "HListLite")
 HParseLite = partial(_start, "HParseLite")
+HRestLite = partial(_start, "HRestLite")
 HResults = partial(_start, "HResults")
+HSGenLite = partial(_start, "HSGenLite")
 HViteLite = partial(_start, "HViteLite")

@@ -1,12 +1,16 @@
 """Pronunciation dictionaries: ``WORD [[OUTPUT]] [PROBABILITY] PHONE...`` on each line."""
 
 import os
+import re
 import unicodedata
 from typing import NamedTuple
 
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.labels.transcript import NUMBER
-from revhtk.formats.text import encode_text, numbered_lines, read_text, split_fields
+from revhtk.formats.text import BLANKS, encode_text, numbered_lines, read_text, split_fields
+
+CMU_COMMENT = ";;;"
+_RAW_FIELD = re.compile(f"[^{BLANKS}]+")
 
 
 class Pronunciation(NamedTuple):
@@ -43,10 +47,10 @@ def parse_dictionary(text: str, path: StrPath) -> Dictionary:
     dictionary = Dictionary()
     dictionary.path = os.fspath(path)
     for number, line in numbered_lines(text):
-        if line.startswith(";;;"):  # the comments of the CMU dictionary
+        if line.startswith(CMU_COMMENT):
             continue
         try:
-            entry = _parse_line(line)
+            entry = parse_pronunciation(split_fields(line))
         except RevhtkError as error:
             error.path, error.line = path, number
             raise
@@ -57,8 +61,9 @@ def parse_dictionary(text: str, path: StrPath) -> Dictionary:
     return dictionary
 
 
-def _parse_line(line: str) -> Pronunciation:
-    word, *rest = split_fields(line)
+def parse_pronunciation(fields: list[str]) -> Pronunciation:
+    """Read the fields of one line."""
+    word, *rest = fields
     if not word or "" in rest:
         raise RevhtkError("a word or a phone is empty", remedy="remove the empty quotes")
     output, probability = word, 1.0
@@ -75,3 +80,15 @@ def _parse_line(line: str) -> Pronunciation:
                 f"the probability of {word} is {probability:g}", remedy="give one from 0 to 1"
             )
     return Pronunciation(word, tuple(rest), output, probability)
+
+
+def read_word_list(path: StrPath) -> list[str]:
+    """The first word of each line, without repeats. A dictionary is a word list too."""
+    lines = numbered_lines(read_text(path))
+    words = (split_fields(line)[0] for _, line in lines if not line.startswith(CMU_COMMENT))
+    return list(dict.fromkeys(filter(None, words)))
+
+
+def raw_fields(line: str) -> list[str]:
+    """Split a line in which quotes and backslashes are letters like any other."""
+    return _RAW_FIELD.findall(line)

@@ -36,16 +36,21 @@ def bigram_network(
     return backoff_network(estimate_backoff_bigram(counts), start, end)
 
 
-def word_loop(words: Iterable[str], start: str | None = None, end: str | None = None) -> Network:
+def word_loop(
+    words: Iterable[str],
+    start: str | None = None,
+    end: str | None = None,
+    path: StrPath | None = None,
+) -> Network:
     """One or more of ``words``, all equally likely, between the words ``start`` and ``end``."""
     inner = [word for word in dict.fromkeys(words) if word != NULL_WORD]
     if not inner:
-        raise RevhtkError("a word loop needs a word")
+        raise RevhtkError("a word loop needs a word", path=path, remedy="list one word a line")
     after, weight = len(inner) + 2, -math.log(len(inner))
     links = [(0, 1, 0.0), (after, 1, 0.0), (after, after + 1, 0.0)]
     for node in range(2, after):
         links += [(1, node, weight), (node, after, 0.0)]
-    return _network([start, None, *inner, None, end], links, 0, after + 1)
+    return _network([start, None, *inner, None, end], links, 0, after + 1, path)
 
 
 def backoff_network(
@@ -109,6 +114,14 @@ def word_pair_network(
         for after in others
     ]
     return _network([start, *words, end], links, 0, len(words) + 1, path)
+
+
+def check_words(network: Network, known: Iterable[str], path: StrPath) -> None:
+    """Raise unless the word list at ``path``, which holds ``known``, has the network's words."""
+    if missing := sorted(set(filter(None, network.words)).difference(known)):
+        shown = " ".join(missing[:10]) + " ..." * (len(missing) > 10)
+        cause = f"lacks {len(missing)} words of {network.path or 'the network'}: {shown}"
+        raise RevhtkError(cause, path=path, remedy="add them")
 
 
 def _network(

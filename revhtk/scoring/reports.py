@@ -29,15 +29,20 @@ def rule(title: str, width: int, fill: str = "-") -> str:
     return (fill * ((width - len(title) - 1) // 2) + title).ljust(width, fill)
 
 
-def confusion_matrix(confusions: Counter[Pair], labels: Sequence[str], width: int) -> Iterator[str]:
-    """Rows of reference words by columns of recognised ones, in the order of ``labels``."""
+def confusion_matrix(
+    confusions: Counter[Pair], labels: Sequence[str], width: int, name_length: int = 5
+) -> Iterator[str]:
+    """Rows of reference words by columns of recognised ones, in the order of ``labels``.
+
+    A column's heading has at most ``name_length`` letters.
+    """
     said = {word for word, _ in confusions}
     heard = {word for _, word in confusions}
     names = list(dict.fromkeys([*labels, *sorted(word for word in said | heard if word)]))
     columns = [name for name in names if name in heard]
     total = sum(count for (word, _), count in confusions.items() if word is not None)
     yield rule("Confusion Matrix", width)
-    height = min(5, max(map(len, names), default=1))
+    height = min(name_length, max(map(len, names), default=1))
     for at in range(height):
         letters = "".join(f"  {name[at : at + 1]:1} " for name in columns)
         yield "     " + letters + (" Del [ %c / %e]" if at == height - 1 else "")

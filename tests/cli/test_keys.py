@@ -5,7 +5,9 @@ from pathlib import Path
 import pytest
 from support.tones import ALIGN, TRAIN, write
 
-from revhtk.formats.settings.config_keys import REFUSED_KEYS
+from revhtk.errors import RevhtkError
+from revhtk.formats.settings.config import read_config
+from revhtk.formats.settings.config_keys import REFUSED_KEYS, TOOLS
 
 ROOM = "HAdaptRev -C cfg -H models -w out --t60 0.5 list"
 WRITERS = [
@@ -18,9 +20,23 @@ WRITERS = [
 
 
 @pytest.mark.parametrize("key", REFUSED_KEYS)
-def test_a_key_that_we_lack_is_refused_by_name(tool, tmp_path, key):
-    write(path := tmp_path / "cfg", f"\n{key} = other\n")
-    assert f"cfg:2: {key} = other is not supported" in tool("HParseLite", "-C", path, status=1).err
+def test_a_key_that_we_lack_is_refused_only_where_it_counts(tmp_path, key):
+    write(path := tmp_path / "cfg", f"TARGETKIND = MFCC_D_A_T\n{key} = other\n")
+    for name in TOOLS:
+        if name in REFUSED_KEYS[key].tools:
+            with pytest.raises(RevhtkError, match=f"cfg:2: {key} = other is not supported"):
+                read_config(path, tool=name)
+        else:
+            assert read_config(path, tool=name).text(key, None) == "other"
+
+
+def test_one_configuration_serves_a_recipe(sh):
+    write("more", "BINARYACCFORMAT = F\nNSTREAMS = 1\nHSKIPSTART = 3\nHIGHDIFF = T\n")
+    assert not sh("HCopyLite -C cfg -C more a.wav a.mfc").err
+    assert not sh(f"{ALIGN} -C more -I words.mlf dict list ./a.wav").err
+    assert "HSKIPSTART = 3" in sh(f"{TRAIN} -C more -I phones.mlf -S scp list", status=1).err
+    write("more", "HVITE: USESILDET = T\n")
+    assert not sh("HCopyLite -C cfg -C more a.wav a.mfc").err
 
 
 def test_harmless_values_and_lines_for_other_tools_pass_quietly(sh):

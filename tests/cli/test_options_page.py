@@ -9,6 +9,7 @@ import pytest
 
 from revhtk.cli.tools import TOOLS
 from revhtk.formats.settings.config_keys import REFUSED_KEYS
+from revhtk.language import dictionary_script
 from revhtk.training import label_script
 from revhtk.training.editing import script
 
@@ -34,6 +35,7 @@ def test_options(tool, name):
 
 def test_script_commands():
     assert {name: row for name, row in ROWS.items() if name not in NAMES} == {
+        "HDManLite's scripts": [set(dictionary_script.COMMANDS), set(), set()],
         "HLEdLite's scripts": [set(label_script.COMMANDS), set(), set()],
         "HHEdLite's scripts": [set(script.COMMANDS), set(script.REFUSED), set()],
     }

@@ -8,7 +8,8 @@ import click
 def command(folder: str) -> None:
     """Write commands with HTK's own names (HCopy, HVite, ...) into FOLDER.
 
-    With FOLDER first on PATH, an HTK recipe runs unchanged.
+    With FOLDER first on PATH, an HTK recipe runs unchanged. The shim of a tool that revhtk lacks,
+    such as HDecode, runs a real one that is further along PATH.
 
     \b
     Example:

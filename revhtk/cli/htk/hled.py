@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import click
 
-from revhtk.cli.options.standard import Real, Standard, htk_command
+from revhtk.cli.options.standard import Real, Standard, command_summary, htk_command
 from revhtk.errors import Failures, RevhtkError, log
 from revhtk.formats.dictionary import plain_spelling, read_dictionary
 from revhtk.formats.labels.files import LabelSource, LabelStyle, LabelWriter
@@ -16,12 +16,6 @@ from revhtk.formats.script import gather_entries
 from revhtk.formats.text import escape, read_text, write_text
 from revhtk.training.label_editor import DEFAULT_GAP, LabelEditor
 from revhtk.training.label_script import COMMANDS
-
-
-def _print_commands(context: click.Context, _: click.Parameter, wanted: bool) -> None:
-    if wanted:
-        print("\n".join(f"{name} {usage}".strip() for name, (usage, *_) in COMMANDS.items()))
-        context.exit()
 
 
 @htk_command()
@@ -38,14 +32,7 @@ def _print_commands(context: click.Context, _: click.Parameter, wanted: bool) ->
 @click.option("-P", "target_format", metavar="FMT", help="Write HTK labels.")
 @click.option("-I", "mlfs", multiple=True, metavar="MLF", help="Look for the files in this MLF.")
 @click.option("-X", "extension", default="lab", metavar="EXT", help="The output's extension.")
-@click.option(
-    "-Q",
-    is_flag=True,
-    is_eager=True,
-    expose_value=False,
-    callback=_print_commands,
-    help="List the commands.",
-)
+@command_summary(lambda: (f"{name} {usage}".strip() for name, (usage, *_) in COMMANDS.items()))
 def command(
     *,
     standard: Standard,

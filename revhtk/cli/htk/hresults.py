@@ -150,7 +150,8 @@ def command(
     else:
         summary = Summary(mask)
         _print_utterances(test, report, summary, each_file, alignments, standard.trace)
-        _print_totals(report, summary, labels if confusions else None)
+        name_length = config.integer("MAXWORDLEN", 5, within=(1, 1000))
+        _print_totals(report, summary, labels if confusions else None, name_length)
     test.failures.check(test.count + test.failures.count, "transcriptions")
 
 
@@ -220,12 +221,14 @@ def _print_utterances(
         _print(report.header())
 
 
-def _print_totals(report: reports.HtkReport, summary: Summary, labels: list[str] | None) -> None:
+def _print_totals(
+    report: reports.HtkReport, summary: Summary, labels: list[str] | None, name_length: int
+) -> None:
     if summary.mask is not None:
         _print(report.speakers(summary))
     _print(report.overall(summary.overall))
     if labels is not None:
-        _print(reports.confusion_matrix(summary.confusions, labels, report.width))
+        _print(reports.confusion_matrix(summary.confusions, labels, report.width, name_length))
     _print(report.closing())
     if summary.without_speaker:
         print(f"\n** Speaker Pattern '{summary.mask}' Failed {summary.without_speaker} Times **\n")

@@ -2,9 +2,9 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -12,6 +12,8 @@ from revhtk import __version__
 
 if TYPE_CHECKING:
     from revhtk.formats.settings.config import Config
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,12 @@ class Standard:
     """The files that ``-S`` names."""
     trace: int
     """``-T``, or else the key ``TRACE``."""
+
+    def names(self, arguments: Sequence[str]) -> list[str]:
+        """The arguments, and then the names in each ``-S``, which HTK takes for more arguments."""
+        from revhtk.formats.script import script_names
+
+        return [*arguments, *(name for path in self.scripts for _, name in script_names(path))]
 
 
 class Real(click.FloatRange):
@@ -144,14 +152,26 @@ class HtkCommand(click.Command):
             print(ctx.meta["line"])
         if take("_version"):
             print(f"revhtk {__version__}")
-        config = read_config(*take("_configs"), use_environment=True)
+        tool = os.path.basename(ctx.info_name or "").upper().removesuffix("LITE")
+        config = read_config(*take("_configs"), use_environment=True, tool=tool)
         if take("_display"):
             print(config.describe())
-        config = config.seen_by((ctx.info_name or "").upper().removesuffix("LITE"))
+        config = config.seen_by(tool)
         if (trace := take("_trace")) is None:
             trace = config.integer("TRACE", 0)
         ctx.params["standard"] = Standard(config, take("_scripts"), trace)
         return super().invoke(ctx)
+
+
+def is_called_by_htk_name() -> bool:
+    """Whether the running command stands in for HTK's tool, as a shim does, or is a Lite one."""
+    return not (click.get_current_context().info_name or "").endswith("Lite")
+
+
+def no_effect(option: str, metavar: str | None, reason: str) -> Callable[[Function], Function]:
+    """One of HTK's options that cannot affect any run of ours; ``metavar`` is None for a flag."""
+    text = f"Has no effect: {reason}."
+    return click.option(option, is_flag=not metavar, metavar=metavar, expose_value=False, help=text)
 
 
 def htk_command(
@@ -167,3 +187,17 @@ jobs_option = click.option(
 cluster_option = click.option(
     "--cluster", metavar="ADDRESS", help="Run the tasks on this Dask scheduler."
 )
+
+
+def command_summary(lines: Callable[[], Iterable[str]]) -> Callable[[Function], Function]:
+    """An editor's ``-Q``, which prints ``lines()`` and ends."""
+
+    def show(context: click.Context, _: click.Parameter, wanted: bool) -> None:
+        if wanted:
+            print("\n".join(lines()))
+            context.exit()
+
+    summary = "List the commands."
+    return click.option(
+        "-Q", is_flag=True, is_eager=True, expose_value=False, callback=show, help=summary
+    )

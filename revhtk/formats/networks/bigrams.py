@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 
 from revhtk.errors import RevhtkError, StrPath
+from revhtk.formats.dictionary import raw_fields
 from revhtk.formats.labels.transcript import NUMBER
 from revhtk.formats.text import escape, numbered_lines, read_text, split_fields, write_text
 
@@ -77,7 +78,7 @@ def read_backoff_bigram(path: StrPath, *, raw: bool = False) -> BackoffBigram:
             elif not order:
                 announced.update([_announcement(line)])
             elif order in found:
-                _add_ngram(bigram, re.split("[ \t]+", line) if raw else split_fields(line), order)
+                _add_ngram(bigram, raw_fields(line) if raw else split_fields(line), order)
                 found[order] += 1
         except RevhtkError as error:
             error.path, error.line = path, number

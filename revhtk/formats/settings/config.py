@@ -15,6 +15,7 @@ from revhtk.formats.settings.config_keys import (
     OTHER_TOOLS,
     READERS,
     REFUSED_KEYS,
+    TOOLS,
 )
 from revhtk.formats.text import BLANKS, numbered_lines, read_text
 
@@ -152,9 +153,10 @@ class Config:
             for key, value in changed.items()
             if value is not None
         ]
+        config = Config((*kept, *added))
         for setting in added:
-            _check(setting)
-        return Config((*kept, *added))
+            _check(setting, config, None)
+        return config
 
     def seen_by(self, module: str) -> "Config":
         """This configuration with the settings of ``module`` made to hold for all modules."""
@@ -175,13 +177,17 @@ class Config:
         )
 
 
-def read_config(*paths: StrPath, use_environment: bool = False) -> Config:
-    """Read files in order, after the one that ``HCONFIG`` names if ``use_environment``."""
+def read_config(*paths: StrPath, use_environment: bool = False, tool: str | None = None) -> Config:
+    """Read files in order, after the one that ``HCONFIG`` names if ``use_environment``.
+
+    A key that revhtk lacks is refused if it would change the result of ``tool``, such as
+    ``"HEREST"``; without one, if it would change features or recognition.
+    """
     default = os.environ.get("HCONFIG") if use_environment else None
     names = [default, *paths] if default else paths
     config = Config(tuple(setting for name in names for setting in _read(os.fspath(name), [])))
     for setting in config._current.values():
-        _check(setting)
+        _check(setting, config, tool)
     return config
 
 
@@ -204,7 +210,7 @@ def _read(path: str, included: list[str]) -> Iterator[Setting]:
             raise RevhtkError(f"{line[:60]!r} is no setting", path=path, line=number, remedy=remedy)
 
 
-def _check(setting: Setting) -> None:
+def _check(setting: Setting, config: Config, tool: str | None) -> None:
     if setting.module is not None and setting.module not in MODULES:
         _warn_of_unknown("module", setting.module, MODULES, setting)
     elif setting.key not in KNOWN_KEYS:
@@ -218,12 +224,19 @@ def _check(setting: Setting) -> None:
             line=setting.line,
             remedy=f"write {READERS[setting.key][0]}: before the key, or no module",
         )
-    elif setting.key in REFUSED_KEYS:
-        purpose, harmless = REFUSED_KEYS[setting.key]
-        value = setting.value.upper()
-        value = {"TRUE": "T", "FALSE": "F"}.get(value, value).removesuffix(".0")
-        if value and value not in (harmless or "").split():
-            raise setting.error(f"is not supported ({purpose})", "remove the line")
+    elif _asks_too_much(setting, config, tool if tool and tool in TOOLS else "HVITE"):
+        purpose = REFUSED_KEYS[setting.key].purpose
+        raise setting.error(f"is not supported ({purpose})", "remove the line")
+
+
+def _asks_too_much(setting: Setting, config: Config, tool: str) -> bool:
+    refusal = REFUSED_KEYS.get(setting.key)
+    if refusal is None or tool not in refusal.tools or setting.module in TOOLS - {tool}:
+        return False
+    qualifiers = config.text("TARGETKIND", "", module="HPARM").upper().split("_")[1:]
+    value = setting.value.upper()
+    value = {"TRUE": "T", "FALSE": "F"}.get(value, value).removesuffix(".0")
+    return value not in ("", *refusal.harmless.split()) and refusal.qualifier in ("", *qualifiers)
 
 
 def _warn_of_unknown(what: str, name: str, known: Collection[str], setting: Setting) -> None:
