@@ -1,10 +1,13 @@
 """The bytes of a data file, of which only the parts in use are held in memory."""
 
+import contextlib
 import os
+from collections.abc import Iterator
 from typing import IO
 
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.files import open_input
+from revhtk.formats.filters import Filter
 
 READ_WHOLE_UP_TO = 4 << 20
 
@@ -12,15 +15,24 @@ READ_WHOLE_UP_TO = 4 << 20
 class Content:
     """A file that is sliced like ``bytes``. Small files and pipes are read at once."""
 
-    def __init__(self, path: StrPath) -> None:
+    def __init__(
+        self, path: StrPath, through: Filter | None = None, read_whole_up_to: int = READ_WHOLE_UP_TO
+    ) -> None:
         self.path = os.fspath(path)
-        with open_input(path) as file:
-            self._size = os.fstat(file.fileno()).st_size
-            self._piped = not self._size
-            self._whole = file.read() if self._size <= READ_WHOLE_UP_TO else None
+        self._whole: bytes | None
+        if through:
+            self._whole, self._piped = through.read(self.path), True
+        else:
+            with open_input(path) as file:
+                self._size = os.fstat(file.fileno()).st_size
+                self._piped = not self._size
+                self._whole = file.read() if self._size <= read_whole_up_to else None
         if self._whole is not None:
             self._size = len(self._whole)
         if not self._size:
+            if through:
+                remedy = "the command has to write to its standard output"
+                raise self.error(f"gives nothing through {through.key}", remedy)
             raise self.error("is empty", "record, copy or extract it again")
 
     def __len__(self) -> int:
@@ -37,6 +49,10 @@ class Content:
             raise self.error("became shorter while it was read", "wait until it is written")
         return piece
 
+    def shorten(self, size: int) -> None:
+        """Disregard all but the first ``size`` bytes."""
+        self._size, self._whole = size, self._whole and self._whole[:size]
+
     def reopen(self) -> IO[bytes]:
         """An open file with these bytes, for a library that reads by itself."""
         if not self._piped:
@@ -47,6 +63,20 @@ class Content:
         copy.write(self[:])
         copy.seek(0)
         return copy
+
+    @contextlib.contextmanager
+    def on_disk(self) -> Iterator[str]:
+        """The name of a file with these bytes, for a program that reads by itself."""
+        name = os.path.realpath(self.path)
+        if not self._piped and os.path.isfile(name):
+            yield name
+            return
+        import tempfile
+
+        with tempfile.TemporaryDirectory() as folder:
+            with open(name := os.path.join(folder, "copy"), "wb") as copy:
+                copy.write(self[:])
+            yield name
 
     def error(self, cause: str, remedy: str | None = None) -> RevhtkError:
         """An error that names this file."""

@@ -4,9 +4,10 @@ import contextlib
 import os
 import stat
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from revhtk.errors import RevhtkError, StrPath
+from revhtk.formats.filters import Filter, find_filter
 
 _STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2}
 _BUFFER = 8192  # with a size given, Python does not ask each file whether it is a terminal
@@ -31,24 +32,33 @@ def open_input(path: StrPath) -> BinaryIO:
         raise RevhtkError(f"{name[:80]!r} is not a file name") from None
 
 
-def read_bytes(path: StrPath) -> bytes:
-    """Return the content of a file."""
+def read_bytes(path: StrPath, filter_key: str | None = None) -> bytes:
+    """Return the content of a file, through the filter ``filter_key`` if the user has set it."""
+    if filter_key and (through := find_filter(filter_key)):
+        return through.read(os.fspath(path))
     with open_input(path) as file:
         return file.read()
 
 
 @contextlib.contextmanager
-def atomic_output(path: StrPath) -> Iterator[BinaryIO]:
+def atomic_output(
+    path: StrPath, through: Filter | str | None = None, *, audio: bool = False
+) -> Iterator[BinaryIO]:
     """Open a file that appears at ``path`` only when the block ends without an error.
 
-    Missing folders are made. Pipes and devices are written in place.
+    Missing folders are made. Pipes and devices are written in place. ``through`` is an output
+    filter, or the key of one that the user may have set. Only ``audio`` may replace a recording.
     """
     name = os.fspath(path)
     if "\0" in name:
         raise RevhtkError(f"{name[:80]!r} is not a file name")
+    if isinstance(through, str):
+        through = find_filter(through)
     try:
-        with _replacement(name) as file:
-            yield file
+        if through and not audio:
+            refuse_to_replace_recording(name)
+        with through.output(name) if through else _replacement(name, audio) as file:
+            yield cast(BinaryIO, file)
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -59,16 +69,18 @@ def atomic_output(path: StrPath) -> Iterator[BinaryIO]:
 
 
 @contextlib.contextmanager
-def _replacement(name: str) -> Iterator[BinaryIO]:
+def _replacement(name: str, audio: bool) -> Iterator[BinaryIO]:
     if name in _STANDARD_STREAMS:
         with open(_STANDARD_STREAMS[name], "wb", closefd=False) as stream:
             yield stream
         return
-    name, mode = _final_name_and_mode(name)
+    given, (name, mode) = name, _final_name_and_mode(name)
     if mode is not None and not stat.S_ISREG(mode):
         with open(name, "wb") as device:
             yield device
         return
+    if mode is not None and not audio:
+        refuse_to_replace_recording(given)
     temporary = os.path.join(os.path.dirname(name), f".revhtk-{os.urandom(6).hex()}.part")
     try:
         with _create(temporary) as file:
@@ -80,6 +92,17 @@ def _replacement(name: str) -> Iterator[BinaryIO]:
         with contextlib.suppress(OSError):
             os.unlink(temporary)
         raise
+
+
+def refuse_to_replace_recording(name: str) -> None:
+    """Raise if the file ``name`` holds audio, which cannot be made again as other files can."""
+    from revhtk.formats.audio.signatures import stored_audio
+
+    if kind := stored_audio(name):
+        remedy = "check the order of the names; if it is to go, delete it first"
+        raise RevhtkError(
+            f"is a recording ({kind}), so it is not replaced", path=name, remedy=remedy
+        )
 
 
 def _final_name_and_mode(name: str) -> tuple[str, int | None]:
@@ -101,7 +124,7 @@ def _create(name: str) -> BinaryIO:
         return open(name, "xb", _BUFFER)
 
 
-def write_bytes(path: StrPath, content: bytes) -> None:
-    """Write a whole file atomically."""
-    with atomic_output(path) as file:
+def write_bytes(path: StrPath, content: bytes, filter_key: str | None = None) -> None:
+    """Write a whole file atomically, or through the filter ``filter_key`` if that is set."""
+    with atomic_output(path, filter_key) as file:
         file.write(content)

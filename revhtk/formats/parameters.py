@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revhtk.errors import RevhtkError, StrPath
+from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.content import Content
 from revhtk.formats.files import atomic_output
+from revhtk.formats.filters import Filter, find_filter
 from revhtk.formats.kinds import BASES, ParameterKind
 
 HEADER_SIZE = 12
@@ -101,6 +102,26 @@ def check_size(content: Content, header: Header) -> None:
     raise content.error(cause, "mend the count in its header; join files with HCopyLite A + B")
 
 
+def with_true_count(content: Content, header: Header) -> Header:
+    """The header of features, corrected if the file holds more or fewer whole frames than it says.
+
+    HTK goes on as well. With a checksum, or with part of a frame, the file has been damaged.
+    """
+    if header.fits(len(content)) or "K" in header.kind:
+        return header
+    rows, rest = divmod(len(content) - HEADER_SIZE, header.row_size)
+    held = header._replace(rows=rows)
+    if rest or held.frames < 1:
+        return header
+    cause = f"its header claims {header.frames} frames, but it holds {held.frames}"
+    if held.frames < header.frames or header.frames < 1:  # a writer to a pipe leaves it at 0
+        warn(cause, path=content.path, remedy="they are used; check that it was not cut short")
+        return held
+    warn(cause, path=content.path, remedy="only the first are used, as in HTK; mend the header")
+    content.shorten(header.file_size)
+    return header
+
+
 @functools.cache
 def _place_values() -> np.ndarray:
     """65536 ** n modulo `_MODULUS`, for n falling to 0. The sequence repeats every 525 places."""
@@ -170,10 +191,13 @@ def check_values(values: np.ndarray, path: StrPath | None, first_frame: int = 0)
 
 def read_parameters(path: StrPath, span: tuple[int, int] | None = None) -> Parameters:
     """Read a parameter file as it is. Its kind comes without ``_C`` and ``_K``."""
-    content = Content(path)
+    content = Content(path, find_filter("HPARMFILTER"))
     if (header := find_header(content)) is None:
         raise content.error("is not an HTK parameter file", "extract features with HCopyLite")
-    return decode_parameters(content, header, span)
+    is_audio = header.kind.base == "WAVEFORM"
+    return decode_parameters(
+        content, header if is_audio else with_true_count(content, header), span
+    )
 
 
 def _stored_blocks(values: np.ndarray, order: str, compressed: bool) -> Iterator[bytes]:
@@ -203,6 +227,7 @@ def write_parameters(
     compressed: bool = False,
     checksum: bool = True,
     little_endian: bool = False,
+    through: Filter | None = None,
 ) -> None:
     """Write a parameter file that HTK reads."""
     values, order = parameters.values, "<" if little_endian else ">"
@@ -214,7 +239,7 @@ def write_parameters(
     rows, row_size = len(values) + _SCALE_ROWS * compressed, values.shape[1] * (4 - 2 * compressed)
     pending = [struct.pack(order + "iihH", rows, int(parameters.period), row_size, code)]
     total = 0
-    with atomic_output(path) as file:
+    with atomic_output(path, through) as file:
         for block in _stored_blocks(values, order, compressed):
             if len(pending) > 1:  # so that a usual file takes one system call
                 file.write(b"".join(pending))

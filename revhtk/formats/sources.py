@@ -1,25 +1,30 @@
 """What a data file holds, audio or features. Its own header wins over ``SOURCEFORMAT``."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from revhtk.errors import StrPath, warn
 from revhtk.formats.audio.containers import Layout, nist_layout, wav_layout
-from revhtk.formats.audio.samples import decode_samples, decode_with_libsndfile, mix_channels
+from revhtk.formats.audio.samples import Mixer, decode_samples
 from revhtk.formats.content import Content
-from revhtk.formats.parameters import HEADER_SIZE, Header, check_size, find_header
+from revhtk.formats.filters import find_filter
+from revhtk.formats.parameters import HEADER_SIZE, Header, check_size, find_header, with_true_count
 from revhtk.formats.settings.config import Config
+
+if TYPE_CHECKING:
+    from revhtk.formats.audio.signatures import AudioFormat
 
 LOWEST_RATE, HIGHEST_RATE = 10, 1_000_000
 """Sample rates in Hz."""
 
 HEADERLESS_FORMATS = ("NOHEAD", "ALIEN", "SCRIBE")
 
-_WAV_MARKS = (b"RIFF", b"RIFX", b"RF64")
-_LIBSNDFILE_MARKS = (b"fLaC", b"FORM", b".snd", b"OggS", b"ID3\3", b"ID3\4")
+_WAV_MARKS = (b"RIFF", b"RIFX", b"RF64", b"BW64")
+_NEVER_BARE = (".mp3", ".m4a", ".mp4", ".aac", ".webm", ".ogg", ".opus", ".flac", ".ark", ".npy")
 _COMMON_RATES = (11025, 12000, 22050, 24000, 32000, 44100, 48000, 88200, 96000, 192000)
 _SAMPLES_AT_ONCE = 1 << 18
 
@@ -59,24 +64,51 @@ def open_source(
     path: StrPath, config: Config, span: tuple[int, int] | None = None
 ) -> Recording | FeatureFile:
     """Open audio, at the configured sample rate and cut to ``span``, or features."""
-    content = Content(path)
-    mark = content[:4]
-    layout = None
-    if mark in _WAV_MARKS:
-        layout = wav_layout(content)
-    elif mark == b"NIST":
-        layout = nist_layout(content)
-    elif mark not in _LIBSNDFILE_MARKS:
-        header = find_header(content)
-        stated = _format(config)
-        if header is None or (stated in HEADERLESS_FORMATS and not _is_certain(content, header)):
-            layout = _headerless_layout(content, config, stated)
-        elif header.kind.base != "WAVEFORM":
-            return FeatureFile(content, header)
-        else:
-            check_size(content, header)
-            layout = Layout("HTK", HEADER_SIZE, header.rows, header.period, order=header.order)
-    return _at_configured_rate(content, _recording(content, layout, config, span), config)
+    content = _content(path, config)
+    found = _examine(content, config)
+    if isinstance(found, Header):
+        return FeatureFile(content, with_true_count(content, found))
+    return _at_configured_rate(content, _recording(content, found, config, span), config)
+
+
+def _content(path: StrPath, config: Config) -> Content:
+    """A file's bytes, through the filter for what the configuration says that it holds."""
+    wave, parm = find_filter("HWAVEFILTER", config), find_filter("HPARMFILTER", config)
+    if not wave and not parm:
+        return Content(path)
+    kind = config.text("SOURCEKIND", "ANON", module="HPARM").upper()
+    if kind != "WAVEFORM" and _format(config) == "HTK" and (parm or kind != "ANON"):
+        return Content(path, parm)
+    if wave and os.path.isfile(path) and os.path.getsize(path):
+        # Recipes use one configuration for their audio and for the features made from it.
+        header = find_header(plain := Content(path, read_whole_up_to=0))
+        if header and header.fits(len(plain)) and header.kind.base != "WAVEFORM":
+            return Content(path, parm)
+    return Content(path, wave)
+
+
+def _examine(content: Content, config: Config) -> "Layout | AudioFormat | Header":
+    """Where plain samples lie, the format of coded audio, or the header of features."""
+    mark = content[:12]
+    is_wav = mark[:4] in _WAV_MARKS and mark[8:] not in (b"AVI ", b"WEBP")
+    if is_wav and (layout := wav_layout(content)):
+        return layout
+    if mark[:4] == b"NIST":
+        return nist_layout(content)
+    header, stated = find_header(content), _format(config)
+    if header is None or not header.fits(len(content)):
+        from revhtk.formats.audio.signatures import audio_format, other_format
+
+        if kind := audio_format(content):
+            return kind
+        if stated != "ALIEN" and (other := other_format(content)):
+            raise content.error(f"is {other[0]}", other[1])
+    if header is None or (stated in HEADERLESS_FORMATS and not _is_certain(content, header)):
+        return _headerless_layout(content, config, stated)
+    if header.kind.base != "WAVEFORM":
+        return header
+    check_size(content, header)
+    return Layout("HTK", HEADER_SIZE, header.rows, header.period, order=header.order)
 
 
 def _format(config: Config) -> str:
@@ -93,12 +125,18 @@ def _configured_period(config: Config) -> float:
 
 
 def _headerless_layout(content: Content, config: Config, stated: str) -> Layout:
+    from revhtk.formats.audio.signatures import other_than_samples
+
+    if stated != "ALIEN" and len(content) >= HEADER_SIZE and (other := other_than_samples(content)):
+        raise content.error(f"is {other[0]}", other[1])
     if stated not in HEADERLESS_FORMATS:
         if stated in ("TIMIT", "OGI", "SDES1", "ESIG"):
             raise content.error(f"SOURCEFORMAT = {stated} is not supported", "convert it to WAV")
-        cause = "has no header of WAV, FLAC, NIST or HTK"
+        cause = "has no header of any audio format, nor HTK's"
         if len(content) < HEADER_SIZE:
             raise content.error(f"is truncated: it {cause}", "copy or make it again")
+        if os.path.splitext(content.path)[1].lower() in _NEVER_BARE:
+            raise content.error(f"is damaged or misnamed: it {cause}", "copy or export it again")
         raise content.error(cause, "for bare samples set SOURCEFORMAT = NOHEAD and SOURCERATE")
     period = _configured_period(config) or 500.0 * (stated == "SCRIBE")
     if not period:
@@ -132,17 +170,22 @@ def _warn_if_swapped(content: Content, layout: Layout) -> None:
 
 
 def _recording(
-    content: Content, layout: Layout | None, config: Config, span: tuple[int, int] | None
+    content: Content, layout: "Layout | AudioFormat", config: Config, span: tuple[int, int] | None
 ) -> Recording:
     mode = config.choice("STEREOMODE", "BOTH", ("LEFT", "RIGHT", "BOTH"), module="HWAVE")
-    if layout is None:
-        samples, period, name = decode_with_libsndfile(content, mode)
+    mix = Mixer(content, mode)
+    if not isinstance(layout, Layout):
+        from revhtk.formats.audio.decoders import decode_whole
+
+        samples, period = decode_whole(content, layout, mix)
         start, stop = content.select(span, len(samples), "samples")
-        return Recording(name, period, start, stop, lambda a, b: samples[a:b])
+        return Recording(
+            layout.name.split()[0].upper(), period, start, stop, lambda a, b: samples[a:b]
+        )
 
     def decode(start: int, stop: int) -> np.ndarray:
         channels = decode_samples(content, layout, start, stop)
-        return mix_channels(content, channels, mode, whole=layout.width <= 2)
+        return mix(channels, whole=layout.width <= 2)
 
     start, stop = content.select(span, layout.length, "samples")
     return Recording(layout.format, layout.period, start, stop, decode)
@@ -175,7 +218,9 @@ def _at_configured_rate(content: Content, recording: Recording, config: Config) 
     rate, new_rate = nominal_rate(own), nominal_rate(wanted)
     if not may_resample:
         cause = f"is sampled at {rate} Hz, but SOURCERATE = {wanted:g} means {new_rate} Hz"
-        remedy = f"set RESAMPLE = T to convert it, or correct SOURCERATE to {own:g}"
+        remedy = "set RESAMPLE = T to convert it"
+        if wanted == nominal_rate(own):  # any other value may be the rate of the models
+            remedy = f"SOURCERATE is a period in units of 100 ns, so for {rate} Hz write {own:g}"
         raise content.error(cause, remedy)
     from revhtk.formats.audio.resampling import Resampler
 

@@ -54,7 +54,8 @@ def decode_text(raw: bytes, path: StrPath) -> str:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         remedy = "check the order of the arguments, or save it as UTF-8"
-        raise RevhtkError("holds binary data, not text", path=path, line=line, remedy=remedy)
+        cause = f"holds binary data{_known_as(raw)}, not text"
+        raise RevhtkError(cause, path=path, line=line, remedy=remedy)
     if "\\" in text and not text.isascii() and (found := _SECOND_BYTE.search(text)):
         cause = "the last byte of a letter in Shift-JIS, Big5 or GBK may be taken for a backslash"
         line = text.count("\n", 0, found.start()) + 1
@@ -64,9 +65,17 @@ def decode_text(raw: bytes, path: StrPath) -> str:
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
-def read_text(path: StrPath) -> str:
-    """Read a text file, however it was saved."""
-    return decode_text(read_bytes(path), path)
+def _known_as(raw: bytes) -> str:
+    from revhtk.formats.audio.signatures import audio_format, other_format
+
+    if kind := audio_format(raw):
+        return f" ({kind.name} audio)"
+    return f" (it is {other[0]})" if (other := other_format(raw)) else ""
+
+
+def read_text(path: StrPath, filter_key: str | None = None) -> str:
+    """Read a text file, however it was saved, through the filter ``filter_key`` if that is set."""
+    return decode_text(read_bytes(path, filter_key), path)
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
@@ -81,9 +90,9 @@ def encode_text(text: str) -> bytes:
     return text.encode("utf-8", "surrogateescape")
 
 
-def write_text(path: StrPath, text: str) -> None:
-    """Write a text file atomically."""
-    write_bytes(path, encode_text(text))
+def write_text(path: StrPath, text: str, filter_key: str | None = None) -> None:
+    """Write a text file atomically, or through the filter ``filter_key`` if that is set."""
+    write_bytes(path, encode_text(text), filter_key)
 
 
 def unescape(field: str) -> str:

@@ -1,5 +1,6 @@
 """What HCopy does: convert, cut and join data files."""
 
+import functools
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +9,8 @@ import numpy as np
 
 from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.audio.files import Audio, write_htk_audio, write_wav
+from revhtk.formats.files import refuse_to_replace_recording
+from revhtk.formats.filters import find_filter
 from revhtk.formats.parameters import Parameters, write_parameters
 from revhtk.formats.script import ScriptEntry, parse_entry, script_names
 from revhtk.formats.settings.config import Config
@@ -36,6 +39,7 @@ class Copy:
 def gather_copies(arguments: Iterable[str], scripts: Iterable[StrPath]) -> list[Copy]:
     """Read ``source [+ source]... target`` again and again, from a command line and its scripts."""
     names: list[tuple[str, StrPath | None, int | None]] = [(a, None, None) for a in arguments]
+    _check_not_a_wildcard([name for name, _, _ in names])
     for script in scripts:
         names += [(name, script, line) for line, name in script_names(script, pairs=True)]
     copies: list[Copy] = []
@@ -62,6 +66,18 @@ def gather_copies(arguments: Iterable[str], scripts: Iterable[StrPath]) -> list[
         cause = f"{sources[-1].logical} has no target"
         raise RevhtkError(cause, path=names[-1][1], line=names[-1][2], remedy=remedy)
     return copies
+
+
+def _check_not_a_wildcard(names: Sequence[str]) -> None:
+    """``HCopy *.wav`` names files of one kind in one folder, and would overwrite half of them."""
+    kinds = {(os.path.dirname(name), os.path.splitext(name)[1]) for name in names}
+    if len(set(names)) < max(len(names), 3) or len(kinds) > 1:
+        return
+    stems = [os.path.splitext(os.path.basename(name))[0] for name in names]
+    are_pairs = all(old in new for old, new in zip(stems[::2], stems[1::2], strict=False))
+    if not are_pairs and all(map(os.path.isfile, names)):
+        cause = f"all {len(names)} names are files of one kind, and every second would be lost"
+        raise RevhtkError(cause, remedy="give a source and its target in turn, or pairs with -S")
 
 
 def _check_pairing(
@@ -121,6 +137,7 @@ class Copier:
 
     def write(self, target: StrPath, joined: Audio | Parameters) -> None:
         """Store what `convert` gave."""
+        config = self.front_end.config
         if isinstance(joined, Parameters):
             if self.target_format != "HTK":
                 cause = f"features cannot be written as {self.target_format}"
@@ -131,15 +148,26 @@ class Copier:
                 compressed=self.compressed,
                 checksum=self.checksum,
                 little_endian=self.little_endian,
+                through=find_filter("HPARMOFILTER", config),
             )
-        elif self.target_format == "WAV":
-            write_wav(target, joined)
+            return
+        through = find_filter("HWAVEOFILTER", config)
+        _keep_other_recording(os.fspath(target), self.target_format)
+        if self.target_format == "WAV":
+            write_wav(target, joined, through=through)
         else:
-            header = self.target_format == "HTK"
-            write_htk_audio(target, joined, header=header, little_endian=self.little_endian)
+            header, swap = self.target_format == "HTK", self.little_endian
+            write_htk_audio(target, joined, header=header, little_endian=swap, through=through)
 
     def copy_all(self, copies: Sequence[Copy], *, jobs: int = 1) -> Iterator[RevhtkError | None]:
         """Write every target; yield for each, in order, its error or None."""
+        clashes = _clashes(copies)
+        errors = self._copy_all([c for at, c in enumerate(copies) if at not in clashes], jobs)
+        for at in range(len(copies)):
+            yield clashes.get(at) or next(errors)
+        yield from errors  # nothing, but the workers end
+
+    def _copy_all(self, copies: Sequence[Copy], jobs: int) -> Iterator[RevhtkError | None]:
         size = min(_MOST_COPIES_A_TASK, len(copies) // (4 * jobs) + 1)
         sources = {entry.physical for copy in copies for entry in copy.sources}
         if any(copy.target in sources for copy in copies):  # then the order matters
@@ -168,6 +196,57 @@ class Copier:
             remedy = "-s and -e are in units of 100 ns"
             raise RevhtkError(cause, path=entry.physical, remedy=remedy)
         return slice(start, stop)
+
+
+def _keep_other_recording(target: str, target_format: str) -> None:
+    """Audio may replace only what an earlier run may have written: audio of the same format."""
+    from revhtk.formats.audio.signatures import stored_audio
+
+    if stored_audio(target) not in (
+        None,
+        {"NOHEAD": "headerless"}.get(target_format, target_format),
+    ):
+        refuse_to_replace_recording(target)
+
+
+def _keep_disguised_recording(copy: Copy, config: Config) -> None:
+    """Headerless or packed audio is known only by reading it as the source was read."""
+    endings = {os.path.splitext(name)[1] for name in (copy.sources[0].physical, copy.target)}
+    if len(endings) == 1 and os.path.isfile(copy.target):
+        try:
+            is_audio = isinstance(open_source(copy.target, config), Recording)
+        except RevhtkError:
+            return
+        if is_audio:
+            remedy = "check the order of the names; if it is to go, delete it first"
+            raise RevhtkError(
+                "is a recording, so it is not replaced", path=copy.target, remedy=remedy
+            )
+
+
+def _clashes(copies: Sequence[Copy]) -> dict[int, RevhtkError]:
+    """An error for each copy whose target another has written, and nothing has read since."""
+    folders = functools.cache(lambda folder: os.path.realpath(folder or "."))
+
+    def place(name: str) -> tuple[str, str]:
+        folder, mark, base = name.rpartition("/")
+        return folders(folder or mark), base
+
+    if len({copy.target.rpartition("/")[2] for copy in copies}) == len(copies):
+        return {}
+    unread: dict[tuple[str, str], Copy] = {}
+    clashes = {}
+    for at, copy in enumerate(copies):
+        for source in copy.sources:
+            unread.pop(place(source.physical), None)
+        first = unread.setdefault(place(copy.target), copy)
+        if first.sources != copy.sources and not copy.target.startswith("/dev/"):
+            cause = (
+                f"is the target of both {first.sources[0].logical} and {copy.sources[0].logical}"
+            )
+            remedy = "it keeps the first; give each source a target of its own"
+            clashes[at] = RevhtkError(cause, path=copy.target, remedy=remedy)
+    return clashes
 
 
 def _numbers(part: Audio | Parameters) -> np.ndarray:
@@ -201,7 +280,10 @@ def _copy_some(copier: Copier, copies: Sequence[Copy]) -> list[RevhtkError | Non
         try:
             waiting[number] = joined = copier.convert(copy.sources)
             size += _numbers(joined).nbytes
+            if isinstance(joined, Parameters):
+                _keep_disguised_recording(copy, copier.front_end.config)
         except RevhtkError as error:
+            waiting.pop(number, None)
             errors[number] = error
         if size > _MOST_WAITING_BYTES or number == len(copies) - 1:
             for done, joined in waiting.items():

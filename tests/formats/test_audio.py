@@ -124,7 +124,7 @@ def test_quiet_headerless_audio_is_not_taken_for_a_header(read):
         (wav_bytes(SAMPLES.tobytes(), tag=3, bits=32), {}, "divide them by 32768"),
         (wav_bytes(PCM, channels=4), {}, "4 channels"),
         (wav_bytes(PCM), {"SOURCERATE": 625}, "8000 Hz.*16000 Hz.*RESAMPLE = T"),
-        (wav_bytes(PCM), {"SOURCERATE": 8000}, "correct SOURCERATE to 1250"),
+        (wav_bytes(PCM), {"SOURCERATE": 8000}, "for 8000 Hz write 1250"),
         (wav_bytes(PCM), {"RESAMPLE": True}, "set SOURCERATE"),
         (PCM, {}, "SOURCEFORMAT = NOHEAD"),
         (PCM, {"SOURCEFORMAT": "NOHEAD"}, "set SOURCERATE"),

@@ -139,7 +139,6 @@ def test_configuration_chooses_level_alternative_and_format(tmp_path):
     [
         ('"*/a.lab"\none\n.\n', ":1: is not an MLF"),
         ('#!MLF!#\n"*/a.lab"\none\n"*/b.lab"\ntwo\n.\n', ":4: .*a.lab does not end"),
-        ('#!MLF!#\n"*/a.lab"\none\ntw', ":4: .*a.lab does not end"),
         ("#!MLF!#\n\n“*/a.lab”\none\n.\n", ":3: .*straight double quotes"),
         ('#!MLF!#\n"*/a.lab"\n\n0 100\n.\n', ":4: .*no label after its times"),
         ('#!MLF!#\n"/old/a.lab"\none\n.\n', r'line 2 does not match it, but "\*/a.lab" would'),
@@ -156,12 +155,23 @@ def test_a_fault_is_explained(tmp_path, text, message):
     [
         ('#!MLF!#\n"*/a.lab"\none two three\n.\n', "several words on one line"),
         ('#!MLF!#\n"*/a.lab"\n0.00 0.42 one\n.\n', "seconds"),
+        ('#!MLF!#\n"*/a.lab"\none', "x.mlf:3: the last transcription, of */a.lab, does not end"),
         (mlf({"*/a.lab": "one"}) + mlf({"*/a.lab": "two"}), "second transcription"),
     ],
 )
 def test_a_likely_slip_gets_a_warning(tmp_path, caplog, text, warning):
     assert source_of(tmp_path, text).words("a.wav") == ["one"]
     assert warning in caplog.text
+
+
+def test_a_label_file_wins_over_an_unquoted_pattern_as_in_htk(tmp_path, caplog):
+    text = "#!MLF!#\n*/a.lab\nmlf\n.\n"
+    assert source_of(tmp_path, text).words(tmp_path / "a.wav") == ["mlf"]
+    write(tmp_path / "a.lab", "disk")
+    assert source_of(tmp_path, text).words(tmp_path / "a.wav") == ["disk"]
+    assert "not in double quotes" in caplog.text
+    later = source_of(tmp_path, text + '"*/a.lab"\nquoted\n.\n')
+    assert later.words(tmp_path / "a.wav") == ["quoted"]
 
 
 def test_an_interrupted_writer_leaves_the_old_file(tmp_path):

@@ -9,8 +9,9 @@ from revhtk.formats.content import Content
 MOST_WAV_CHUNKS = 10_000
 LONGEST_NIST_HEADER = 1 << 20
 
-# A writer that cannot seek leaves a length of 0, or one near the top of 31 or 32 bits.
-_UNSET_LENGTH = 0x7FFF0000
+UNSET_LENGTH = 0x7F000000
+"""A writer that cannot seek leaves a length of 0, or one near the top of 31 or 32 bits."""
+
 _WAV_CODINGS = {1: "pcm", 3: "float", 6: "alaw", 7: "ulaw"}
 _EXTENSIBLE = 0xFFFE
 _WIDTHS = {"pcm": (1, 2, 3, 4), "unsigned": (1,), "float": (4, 8), "alaw": (1,), "ulaw": (1,)}
@@ -68,7 +69,7 @@ def wav_layout(content: Content) -> Layout | None:
         at = chunks[b"ds64"][0]
         size = int.from_bytes(content[at + 8 : at + 16], "little")
     rest = len(content) - offset
-    if size > max(rest, _UNSET_LENGTH) or (not size and content[offset : offset + 4] != b"LIST"):
+    if size > max(rest, UNSET_LENGTH) or (not size and content[offset : offset + 4] != b"LIST"):
         size = rest
     if tag not in _WAV_CODINGS:
         if size > rest:

@@ -8,6 +8,7 @@ import numpy as np
 
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.files import atomic_output
+from revhtk.formats.filters import Filter
 from revhtk.formats.settings.config import Config
 from revhtk.formats.sources import Recording, nominal_rate, open_source
 
@@ -53,11 +54,11 @@ def _write_samples(file: BinaryIO, samples: np.ndarray, order: str) -> None:
         file.write(block.astype(order + "i2").tobytes())
 
 
-def write_wav(path: StrPath, audio: Audio) -> None:
+def write_wav(path: StrPath, audio: Audio, *, through: Filter | None = None) -> None:
     """Write 16-bit WAV, rounded and clipped."""
     _check(path, audio)
     size, rate = 2 * len(audio.samples), audio.rate
-    with atomic_output(path) as file:
+    with atomic_output(path, through, audio=True) as file:
         file.write(struct.pack("<4sI4s", b"RIFF", 36 + size, b"WAVE"))
         file.write(struct.pack("<4sIHHIIHH", b"fmt ", 16, 1, 1, rate, 2 * rate, 2, 16))
         file.write(struct.pack("<4sI", b"data", size))
@@ -65,12 +66,17 @@ def write_wav(path: StrPath, audio: Audio) -> None:
 
 
 def write_htk_audio(
-    path: StrPath, audio: Audio, *, header: bool = True, little_endian: bool = False
+    path: StrPath,
+    audio: Audio,
+    *,
+    header: bool = True,
+    little_endian: bool = False,
+    through: Filter | None = None,
 ) -> None:
     """Write 16-bit samples, rounded and clipped, with HTK's header or with none."""
     _check(path, audio)
     order = "<" if little_endian else ">"
-    with atomic_output(path) as file:
+    with atomic_output(path, through, audio=True) as file:
         if header:
             file.write(struct.pack(order + "iihH", len(audio.samples), int(audio.period), 2, 0))
         _write_samples(file, audio.samples, order)

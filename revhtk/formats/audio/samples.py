@@ -1,18 +1,16 @@
 """Stored samples of every coding, as float32 in the range of 16-bit integers."""
 
 import functools
-import os
 
 import numpy as np
 
+from revhtk.errors import warn
 from revhtk.formats.audio.containers import Layout
 from revhtk.formats.content import Content
 
 FULL_SCALE = 32768
 LARGEST_FLOAT_SAMPLE = 100.0
 """In units of full scale."""
-MOST_DECODED_SAMPLES = 1 << 28
-"""For compressed audio, which is decoded whole: 4.6 hours at 16 kHz."""
 
 
 @functools.cache
@@ -26,7 +24,8 @@ def _companding_table(coding: str) -> np.ndarray:
     return (size * (2 * top_bit - 1)).astype(np.float32)
 
 
-def _scaled_floats(content: Content, samples: np.ndarray) -> np.ndarray:
+def scaled_floats(content: Content, samples: np.ndarray) -> np.ndarray:
+    """Samples with a full scale of 1, checked and put into the 16-bit range."""
     peak = np.abs(samples).max(initial=0)
     if not np.isfinite(peak):
         raise content.error("holds samples that are not finite", "check the program that made it")
@@ -41,7 +40,7 @@ def decode_samples(content: Content, layout: Layout, start: int, stop: int) -> n
     size = layout.width * layout.channels
     raw = content[layout.offset + start * size : layout.offset + stop * size]
     if layout.coding == "float":
-        samples = _scaled_floats(content, np.frombuffer(raw, f"{layout.order}f{layout.width}"))
+        samples = scaled_floats(content, np.frombuffer(raw, f"{layout.order}f{layout.width}"))
     elif layout.coding == "unsigned":
         samples = (np.frombuffer(raw, np.uint8).astype(np.float32) - 128) * 256
     elif layout.coding != "pcm":
@@ -58,45 +57,32 @@ def decode_samples(content: Content, layout: Layout, start: int, stop: int) -> n
     return samples.reshape(-1, layout.channels)
 
 
-def mix_channels(content: Content, samples: np.ndarray, mode: str, whole: bool) -> np.ndarray:
-    """One channel of (samples, channels), by ``STEREOMODE``. ``whole``: cut means as HTK does."""
-    if samples.shape[1] == 1 or mode == "LEFT":
-        return samples[:, 0]
-    if mode == "RIGHT":
-        return samples[:, 1]
-    if samples.shape[1] > 2:
-        remedy = (
-            "take the first or the second with STEREOMODE = LEFT or RIGHT, or mix them with sox"
-        )
-        raise content.error(f"has {samples.shape[1]} channels", remedy)
-    mean = (samples[:, 0] + samples[:, 1]) / 2
-    return np.trunc(mean) if whole else mean
+class Mixer:
+    """Makes one channel of a file's (samples, channels), as ``STEREOMODE`` says."""
 
+    def __init__(self, content: Content, mode: str) -> None:
+        self._content, self._mode, self._warned = content, mode, False
 
-def decode_with_libsndfile(content: Content, mode: str) -> tuple[np.ndarray, float, str]:
-    """The samples, the period and the name of the format of FLAC, AIFF, AU, Ogg and the like."""
-    import soundfile
-
-    pieces, length = [np.empty(0, np.float32)], 0
-    try:
-        with content.reopen() as raw, soundfile.SoundFile(os.dup(raw.fileno())) as file:
-            whole = file.subtype in ("PCM_16", "ULAW", "ALAW")
-            # Block by block, since the header's count is not to be trusted.
-            while len(block := file.read((1 << 18) // file.channels, "float32", always_2d=True)):
-                mixed = mix_channels(content, _scaled_floats(content, block), mode, whole)
-                pieces.append(np.ascontiguousarray(mixed))
-                if (length := length + len(block)) > MOST_DECODED_SAMPLES:
-                    cause = f"holds more than {MOST_DECODED_SAMPLES} samples"
-                    raise content.error(cause, "convert it to WAV, or split it")
-            # libsndfile lowers the count of a cut AIFF or AU file, and only logs that.
-            cut = any(
-                line.strip().startswith(("SSND", "Data Size")) and "should be" in line
-                for line in file.extra_info.splitlines()
+    def __call__(self, samples: np.ndarray, whole: bool) -> np.ndarray:
+        """``whole``: cut a mean to a whole number, as HTK does."""
+        if samples.shape[1] == 1 or self._mode == "LEFT":
+            return samples[:, 0]
+        if self._mode == "RIGHT":
+            return samples[:, 1]
+        if samples.shape[1] > 2:
+            remedy = (
+                "take the first or second with STEREOMODE = LEFT or RIGHT, or mix them with sox"
             )
-            if cut or length < file.frames < 1 << 62:
-                raise content.error("is truncated", "copy or make it again")
-            return np.concatenate(pieces), 1e7 / file.samplerate, file.format
-    except soundfile.SoundFileError as error:
-        reason = getattr(error, "error_string", str(error)).removeprefix("Error : ").rstrip(".")
-        cause = f"is truncated, damaged or in an unknown coding ({reason})"
-        raise content.error(cause, "make it again, or convert it to WAV") from None
+            raise self._content.error(f"has {samples.shape[1]} channels", remedy)
+        left, right = samples.T
+        mean = (left + right) / 2
+        if not self._warned and len(mean) >= 256 and _cancel(mean, (left - right) / 2):
+            self._warned = True
+            cause = "its two channels have opposite polarity, so they cancel when mixed"
+            warn(cause, path=self._content.path, remedy="set STEREOMODE = LEFT or RIGHT")
+        return np.trunc(mean) if whole else mean
+
+
+def _cancel(mean: np.ndarray, half_difference: np.ndarray) -> bool:
+    """Unrelated channels, or one that is silent, put the same power into both."""
+    return bool(3 * mean.var() < half_difference.var())

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.files import atomic_output
+from revhtk.formats.filters import find_filter
 from revhtk.formats.labels.mlf import (
     HEADER,
     MlfEntry,
@@ -36,8 +37,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Label", "LabelSource", "LabelStyle", "LabelWriter", "read_mlf"]
 
-_LEAST_TIME = 100_000  # one frame
-_FRACTIONAL_TIMES = re.compile(r"(?m)^[ \t]*+[0-9.]++[ \t]++[0-9]*+\.0*+[1-9]")
+_BEGINS_IN_SECONDS = re.compile(r"\s*+[0-9.,]++[ \t]++[0-9]{1,5}[.,][0-9]")
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,14 @@ class LabelStyle:
     alternative: int = 0
     level: int = 0
     strip: bool = False
+    stated: bool = False
+    """Whether the user has named the format, which settles what a label file's content cannot."""
 
     @classmethod
     def from_config(cls, config: "Config", label_format: str | None = None) -> "LabelStyle":
         """Read ``SOURCELABEL``, unless ``-G`` gave it, and the other keys of HTK's HLabel."""
-        name = (label_format or config.text("SOURCELABEL", "HTK", module="HLABEL")).upper()
+        stated = label_format or config.text("SOURCELABEL", None, module="HLABEL")
+        name = (stated or "HTK").upper()
         if name not in LABEL_FORMATS:
             raise RevhtkError(
                 f"labels in the format {name} are not supported",
@@ -63,10 +66,13 @@ class LabelStyle:
             max(0, config.integer("TRANSALT", 0, module="HLABEL")),
             max(0, config.integer("TRANSLEV", 0, module="HLABEL")),
             config.flag("STRIPTRIPHONES", False, module="HLABEL"),
+            stated is not None,
         )
 
     def load(self, entry: MlfEntry) -> list[list[Label]]:
         """The alternatives of a transcription that this style keeps."""
+        if (other := self._from_other_tool(entry)) is not None:
+            return [self._stripped(other)]
         alternatives = entry.alternatives(self.label_format)
         if self.alternative > len(alternatives):
             raise _lacking(entry, f"alternative {self.alternative}", "TRANSALT")
@@ -76,12 +82,27 @@ class LabelStyle:
             raise _lacking(entry, f"level {self.level}", "TRANSLEV")
         if self.level:
             alternatives = [select_level(labels, self.level) for labels in alternatives]
-        if self.strip:
-            alternatives = [
-                [label._replace(name=strip_context(label.name)) for label in labels]
-                for labels in alternatives
-            ]
-        return alternatives
+        return list(map(self._stripped, alternatives))
+
+    def _stripped(self, labels: list[Label]) -> list[Label]:
+        if not self.strip:
+            return labels
+        return [label._replace(name=strip_context(label.name)) for label in labels]
+
+    def _from_other_tool(self, entry: MlfEntry) -> list[Label] | None:
+        if self.label_format != "HTK" or not (
+            entry.is_file or _BEGINS_IN_SECONDS.match(entry.text)
+        ):
+            return None
+        from revhtk.formats.labels.other_tools import labels_in_seconds, parse_label_file
+
+        if entry.is_file:
+            return parse_label_file(entry.text, entry.path, self.level, self.stated)
+        try:
+            return labels_in_seconds(entry.text, entry.path)
+        except RevhtkError as error:
+            error.line = entry.line + (error.line or 1) - 1
+            raise
 
 
 def _lacking(entry: MlfEntry, what: str, key: str) -> RevhtkError:
@@ -128,13 +149,13 @@ class LabelSource:
         """Parse every alternative of a transcription."""
         alternatives = self.style.load(entry)
         labels = alternatives[0]
-        if len(labels) == 1 and labels[0].start is None and labels[0].extra:
+        if labels and labels[0].start is None and _looks_like_sentences(labels):
             cause = f"{entry.pattern} has several words on one line, and only the first counts"
             self._warn_once(cause, entry, "put each word on a line of its own")
-        if labels and labels[-1].end is not None and labels[-1].end < _LEAST_TIME:
-            cause = f"the times of {entry.pattern} look like seconds"
-            if self.style.label_format == "HTK" and _FRACTIONAL_TIMES.search(entry.text):
-                self._warn_once(cause, entry, "write them in units of 100 ns")
+        in_mlf = not entry.is_file and self.style.label_format == "HTK"
+        if in_mlf and _BEGINS_IN_SECONDS.match(entry.text):
+            cause = f"the times of {entry.pattern} are taken for seconds"
+            self._warn_once(cause, entry, "for HTK's own tools, write them in units of 100 ns")
         return alternatives
 
     def words(self, data_name: StrPath) -> list[str]:
@@ -143,13 +164,17 @@ class LabelSource:
 
     def locate(self, name: str) -> MlfEntry:
         """The transcription that a label file's name stands for, not yet parsed."""
-        return self._search(name) or _label_file(name, self._read(name))
+        return self._search(name) or self._on_disk(name)
+
+    def label_file(self, path: str) -> MlfEntry:
+        """The transcription in a file of its own, not yet parsed."""
+        return _label_file(path, read_text(path, "HLABELFILTER"))
 
     def expand(self, name: str) -> Iterator[MlfEntry]:
         """The transcriptions that a command's argument names: an MLF's, or a single one."""
         if entry := None if name.lower().endswith(".mlf") else self._search(portable(name)):
             yield entry._replace(pattern=portable(name))
-        elif not is_mlf(text := read_text(name)):
+        elif not is_mlf(text := read_text(name, None if _is_plain_mlf(name) else "HLABELFILTER")):
             if name.lower().endswith(".mlf"):
                 raise RevhtkError("is not an MLF", path=name, remedy=f"begin it with {HEADER}")
             yield _label_file(portable(name), text)
@@ -173,7 +198,13 @@ class LabelSource:
         numbers = self._index.matches(name)
         self._used.update(numbers)
         entries = [self._index.entries[number] for number in numbers]
+        if not all(entry.quoted for entry in entries):
+            entries.sort(key=lambda entry: not entry.quoted)
         for entry in entries:
+            if not entry.quoted and os.path.isfile(name):
+                cause = f"as in HTK, {name} is read, since {entry.pattern} is not in double quotes"
+                self._warn_once(cause, entry, "quote the pattern if the MLF is meant")
+                return None
             if not entry.search:
                 for other in entries[1:]:
                     if other.pattern == entry.pattern and other.text.split() != entry.text.split():
@@ -183,14 +214,17 @@ class LabelSource:
             parts = name.split("/")
             for depth in range(1, 2 if entry.search == "->" else len(parts) + 1):
                 if os.path.isfile(path := posixpath.join(entry.text, *parts[-depth:])):
-                    return _label_file(path, read_text(path))
+                    return self.label_file(path)
         return None
 
-    def _read(self, name: str) -> str:
-        if os.path.exists(name):
-            return read_text(name)
+    def _on_disk(self, name: str) -> MlfEntry:
+        if os.path.exists(name) or find_filter("HLABELFILTER"):
+            return self.label_file(name)
         if not self.paths:
             remedy = "give an MLF with -I, or the folder of the label files with -L"
+            for ending in ("txt", "TextGrid"):
+                if os.path.isfile(other := output_name(name, None, ending)):
+                    remedy = f"to read {other}, give -X {ending}"
             raise RevhtkError("there is no such transcription", path=name, remedy=remedy)
         remedy = "add its transcription, or leave the recording out"
         if near := self._by_stem.get(_stem(name)):
@@ -215,7 +249,19 @@ def _stem(name: str) -> str:
 
 
 def _label_file(path: str, text: str) -> MlfEntry:
-    return MlfEntry(path, text, "", path, 1)
+    return MlfEntry(path, text, "", path, 1, is_file=True)
+
+
+def _is_plain_mlf(name: str) -> bool:
+    """HTK reads and writes MLFs without a filter."""
+    return name.lower().endswith(".mlf")
+
+
+def _looks_like_sentences(labels: Sequence[Label]) -> bool:
+    """Whether lines hold too many labels for phones with their words, and have no scores."""
+    if not any(label.extra for label in labels) or labels[0].score is not None:
+        return False
+    return len(labels) == 1 or count_levels(labels) > 3
 
 
 class LabelWriter:
@@ -228,6 +274,8 @@ class LabelWriter:
         self.path = mlf_path
         self._stack = contextlib.ExitStack()
         self._file: BinaryIO | None = None
+        self._written: dict[str, int] = {}
+        self._has_warned = False
 
     def __enter__(self) -> "LabelWriter":
         if self.path is not None:
@@ -242,12 +290,21 @@ class LabelWriter:
         """Write the transcription called ``name``, with any further alternatives."""
         text = "///\n".join(map(format_transcript, (labels, *others)))
         name = os.fspath(name)
+        is_second = self._written.setdefault(os.path.normpath(name), hash(text)) != hash(text)
+        remedy = "keep the inputs' folders in the names (leave -l out), or name the inputs apart"
+        if is_second and self._file is None:
+            cause = "is the output of two inputs, and keeps the first one's labels"
+            raise RevhtkError(cause, path=name, remedy=remedy)
+        if is_second and not self._has_warned:
+            self._has_warned = True
+            cause = f"two inputs are both called {name} in it, and only the first will be found"
+            warn(cause, path=self.path, remedy=remedy)
         if self._file is None:
             if name.startswith("*/"):
                 raise RevhtkError(
                     "is a pattern, not a file name", path=name, remedy="write an MLF with -i"
                 )
-            write_text(name, text)
+            write_text(name, text, "HLABELOFILTER")
         elif "\n" in name or "\r" in name:
             raise RevhtkError(f"{name!r} cannot be named in an MLF", remedy="rename the file")
         else:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from revhtk.errors import RevhtkError, StrPath
+from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.labels.transcript import Label, parse_transcript
 from revhtk.formats.masks import match_pattern
 from revhtk.formats.text import BLANKS, read_text, split_fields, unescape
@@ -32,6 +32,10 @@ class MlfEntry(NamedTuple):
     """``->`` or ``=>`` before a folder, else empty."""
     path: str
     line: int
+    is_file: bool = False
+    """Whether this is a label file of its own, which another tool may have written."""
+    quoted: bool = True
+    """Whether the pattern stood in double quotes, without which HTK matches nothing to it."""
 
     @property
     def name(self) -> str:
@@ -83,20 +87,24 @@ def parse_mlf(text: str, path: StrPath) -> Iterator[MlfEntry]:
             continue
         pattern, search, folder = _parse_heading(heading, path, line)
         if search:
-            yield MlfEntry(pattern, folder, search, path, line)
+            yield MlfEntry(pattern, folder, search, path, line, quoted=heading[0] == '"')
             continue
         stop = _FULL_STOP.search(text, at)
         body = text[at : stop.start() if stop else len(text)]
         stray = _STRAY_NAME.search(body) if '"' in body or "#" in body else None
-        if stop is None or stray:
+        if stray:
             raise RevhtkError(
                 f"the transcription of {pattern} does not end",
                 path=path,
-                line=line + body.count("\n", 0, stray.end() if stray else len(body.rstrip())),
-                remedy="end it with a line that holds only a full stop, unless the file was cut",
+                line=line + body.count("\n", 0, stray.end()),
+                remedy="end it with a line that holds only a full stop",
             )
-        yield MlfEntry(pattern, body, "", path, line)
-        at = stop.end()
+        if stop is None:
+            cause = f"the last transcription, of {pattern}, does not end with a full stop"
+            last = line + body.rstrip().count("\n")
+            warn(cause, path=path, line=last, remedy="check that the file was not cut short")
+        yield MlfEntry(pattern, body, "", path, line, quoted=heading[0] == '"')
+        at = stop.end() if stop else len(text)
 
 
 def _parse_heading(heading: str, path: str, line: int) -> tuple[str, str, str]:

@@ -16,7 +16,7 @@ LABEL_FORMATS = ("HTK", "TIMIT", "ESPS")
 
 NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
 _WORD = rf"""[^{BLANKS}\n"'\\/][^{BLANKS}\n\\]*+"""
-_ONLY_WORDS = re.compile(rf"\n*+(?:{_WORD}(?:\n++|\Z))*+")
+ONLY_WORDS = re.compile(rf"\n*+(?:{_WORD}(?:\n++|\Z))*+")
 _RECOGNISED = re.compile(
     rf"(?:\A|\n)([0-9]{{1,15}}) ([0-9]{{1,15}}) ({_WORD}) (-?[0-9]{{1,15}}\.[0-9]++)(?![^\n])"
 )
@@ -91,7 +91,7 @@ def parse_transcript(
 
 def _parse_plain(text: str) -> list[Label] | None:
     """Read the two commonest forms quickly: only words, or the output of a recogniser."""
-    if _ONLY_WORDS.fullmatch(text):
+    if ONLY_WORDS.fullmatch(text):
         return [bare_label(word) for word in text.split("\n") if word]
     if len(rows := _RECOGNISED.findall(text)) == text.strip("\n").count("\n") + 1:
         return [Label(name, int(start), int(end), float(score)) for start, end, name, score in rows]
