@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.files import atomic_output
+from revhtk.formats.filters import find_filter
 from revhtk.formats.masks import output_name
 from revhtk.formats.mmf.definitions import Definition, Definitions, Gaussian, Hmm, State
 from revhtk.formats.mmf.hmmlist import read_hmm_list
@@ -100,7 +101,7 @@ def _own_file(name: str, folder: StrPath | None, extension: str | None) -> str:
 
 
 def _read_own_file(parser: Parser, name: str, path: str) -> None:
-    if os.path.isfile(path):
+    if os.path.isfile(path) or find_filter("HMMDEFFILTER"):
         parser.read(path, name)
         if ("h", name) not in parser.macros:
             raise _misnamed(name, path)
@@ -183,7 +184,7 @@ def _write_files(
     # No file is replaced until all are written, so a full disk leaves no mix of old and new.
     with contextlib.ExitStack() as stack:
         for path, macros in contents.items():
-            file = stack.enter_context(atomic_output(path))
+            file = stack.enter_context(atomic_output(path, "HMMDEFOFILTER"))
             writer = Writer(file, binary)
             writer.options(definitions)
             writer.macros(macros.items())
