@@ -8,7 +8,7 @@ import numpy as np
 from revhtk.adapt.common.background import DECIBEL, Noise, digital_silence
 from revhtk.adapt.common.channel import excess_noise
 from revhtk.adapt.common.level import with_level, without_level
-from revhtk.adapt.common.noise_estimation import survey_recordings, typical_normalisation
+from revhtk.adapt.common.noise_estimation import estimate_environment, typical_normalisation
 from revhtk.adapt.common.pause_models import find_pause_models
 from revhtk.adapt.common.recordings import load_for
 from revhtk.adapt.common.spectra import Spectra
@@ -66,25 +66,27 @@ def adapt_to_noise(
     pauses = find_pause_models(models, pauses)
     completed, front_end = with_level(models, front_end, pauses)
     spectra = Spectra(completed, front_end, pauses)
-    survey = survey_recordings(spectra, front_end, recordings, failures) if recordings else None
-    channel = np.zeros(spectra.bands.count) if survey is None else survey.channel
+    environment = (
+        estimate_environment(spectra, front_end, recordings, failures) if recordings else None
+    )
+    channel = np.zeros(spectra.bands.count) if environment is None else environment.channel
     if gain_db is not None:
         channel = channel - channel[: spectra.bands.mel_count].mean() + gain_db * DECIBEL
     if noise_hmm is not None:
         states, transitions = _read_noise_hmm(noise_hmm, models)
     else:
         if noise is not None:
-            removed = None if survey is None else survey.removed
+            removed = None if environment is None else environment.removed
             gaussian = _recorded_noise(noise, spectra, front_end, removed)
         else:
-            assert survey is not None
-            gaussian = excess_noise(spectra, channel, survey.noise)
+            assert environment is not None
+            gaussian = excess_noise(spectra, channel, environment.noise)
         offsets = np.arange(2, dtype=np.int32)
         states = Mixtures(gaussian.mean[None], gaussian.variance[None], np.ones(1, "f4"), offsets)
         transitions = _ONE_STATE
     combiner = Pmc(spectra, log_normal=method == "log-normal", grand=grand_variance)
     noisy = combiner.with_hmm(channel, states, transitions)
-    if survey is None and noise_hmm is None:  # otherwise the noise was normalised with speech
+    if environment is None and noise_hmm is None:  # otherwise the noise was normalised with speech
         noisy = noisy.with_mixtures(spectra.renormalised(noisy.mixtures))
     gain_db = float(channel[: spectra.bands.mel_count].mean() / DECIBEL)
     return NoisyModels(without_level(noisy, models), gain_db)

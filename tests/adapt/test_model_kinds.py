@@ -137,3 +137,27 @@ def test_without_pauses_the_message_names_the_quietest_models():
     models = renamed(sil="hush", sp="gap")
     with pytest.raises(RevhtkError, match=r"--pause; the likeliest are (hush, gap|gap, hush)"):
         pause_states(models, find_pause_models(models))
+
+
+def test_voxforges_own_models_fit_a_room_better_and_htk_loads_them(
+    shared, tool, htk, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    given = shared / "voxforge/tutorial"
+    recordings = [shared / f"voxforge/train/wav/sample{number}.wav" for number in (10, 11, 12)]
+    room = "--room", shared / "data/rooms/living0.wav", "--noise", "pink", "--snr", 15
+    tool("simulate", "-o", ".", *room, *recordings)
+    next(tmp_path.glob("*.list")).rename("room.list")
+    (tmp_path / "extra").write_text("SOURCEFORMAT = WAV\nFORCECXTEXP = T\n")
+    config, hmms = ("-C", given / "config", "-C", "extra"), given / "tiedlist"
+    clean = "-H", given / "hmm15/macros", "-H", given / "hmm15/hmmdefs"
+    tool("HAdaptRev", *config, *clean, "--t60", 0.3, "-w", "room.mmf", hmms)
+    tool("HAdaptPMC", *config, "-H", "room.mmf", "-S", "room.list", "-w", "both.mmf", hmms)
+    align = "-m", *config, "-S", "room.list", "-a", "-b", "SENT-END", "-I", given / "words.mlf"
+
+    def fit(models):
+        htk("HVite", *align, *models, "-i", "out.mlf", given / "dict", hmms)
+        lines = (tmp_path / "out.mlf").read_text().splitlines()
+        return sum(float(line.split()[3]) for line in lines if line[0].isdigit())
+
+    assert fit(("-H", "both.mmf")) > fit(clean) + 3000

@@ -20,7 +20,7 @@ from revhtk.frontend.settings import FrontEnd
 from revhtk.models.modelset import ModelSet
 
 # A regression of the level above the pauses on models that have one, in decibels. It leaves an
-# error of about 5 dB (scripts/dev/fit_levels.py).
+# error of about 5 dB (scripts/dev/measure_levels.py).
 SPEECH_ABOVE_PAUSES = 4.0
 LIFT_WEIGHT = 1.4
 PAUSE_LIFT_WEIGHT = 1.0

@@ -33,8 +33,8 @@ _BLOCK = 500
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
-    """What recordings have in common, in their features as the models will get them."""
+class Environment:
+    """The noise and channel of some recordings, in their features as the models get them."""
 
     noise: Noise
     channel: np.ndarray
@@ -43,12 +43,12 @@ class Survey:
     """(n,) what normalisation took from the statics on average, if that is known."""
 
 
-def survey_recordings(
+def estimate_environment(
     spectra: Spectra,
     front_end: FrontEnd,
     entries: Sequence[ScriptEntry],
     failures: Failures | None = None,
-) -> Survey:
+) -> Environment:
     """Pool the pauses of ``entries``, and compare the rest with the models."""
     failures, models, bands = failures or Failures(), spectra.models, spectra.bands
     quota = SAMPLE // len(entries) + 1
@@ -75,7 +75,7 @@ def survey_recordings(
         raise RevhtkError("no recording has any sound that can be read", remedy="give others")
     noise = Noise.fit(np.concatenate(quiet), bands)
     channel = _channel(spectra, np.concatenate(loud), noise)
-    return Survey(noise, channel, np.mean(removed, axis=0) if removed else None)
+    return Environment(noise, channel, np.mean(removed, axis=0) if removed else None)
 
 
 def _channel(spectra: Spectra, speech: np.ndarray, noise: Noise) -> np.ndarray:
