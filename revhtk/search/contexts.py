@@ -101,9 +101,14 @@ class PhoneModels:
         phone = phones[at]
         if phone not in self.dependent:
             return phone
-        left = self._neighbour(reversed(phones[:at]), left) if self.has_left else None
-        right = self._neighbour(phones[at + 1 :], right) if self.has_right else None
-        name = (f"{left}-" if left else "") + phone + (f"+{right}" if right else "")
+        if at:
+            near = phones[at - 1]
+            left = near if near in self.contexts else self._neighbour(phones[at - 1 :: -1], left)
+        if at + 1 < len(phones):
+            near = phones[at + 1]
+            right = near if near in self.contexts else self._neighbour(phones[at + 1 :], right)
+        name = f"{left}-{phone}" if left and self.has_left else phone
+        name = f"{name}+{right}" if right and self.has_right else name
         # HVite falls back on the monophone even under FORCECXTEXP, though its book says otherwise.
         return phone if name not in self.logical and phone in self.logical else name
 

@@ -9,6 +9,7 @@ import numpy as np
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.dictionary import Pronunciation
 from revhtk.models.modelset import ModelSet
+from revhtk.runtime.jit import kernel
 
 signed = cast(Callable[[Any], int], np.int64)
 """Makes an unsigned number in a kernel safe to mix with others."""
@@ -168,17 +169,8 @@ def _depths(count: int, sources: np.ndarray, targets: np.ndarray) -> tuple[np.nd
     depths = np.zeros(count, np.int32)
     waiting = np.bincount(targets, minlength=count)
     first = np.concatenate([[0], np.cumsum(np.bincount(sources, minlength=count))])
-    # Memory views index as fast as lists, without an object for each number.
-    depth, waits, begin = depths.data, waiting.data, first.data
-    following = targets[np.argsort(sources, kind="stable")].data
-    ready = np.flatnonzero((waiting == 0) & (first[1:] > first[:-1])).tolist()
-    while ready:
-        node = ready.pop()
-        for target in following[begin[node] : begin[node + 1]]:
-            depth[target] = max(depth[target], depth[node] + 1)
-            waits[target] -= 1
-            if not waits[target]:
-                ready.append(target)
+    following = targets[np.argsort(sources, kind="stable")]
+    _deepen(first, following, waiting, depths, np.empty(count, np.int32))
     stuck = waiting[sources] > 0
     if not stuck.any():
         return depths, []
@@ -189,3 +181,28 @@ def _depths(count: int, sources: np.ndarray, targets: np.ndarray) -> tuple[np.nd
         visited[node] = len(visited)
         node = previous[node]
     return depths, list(visited)[visited[node] :]
+
+
+@kernel
+def _deepen(
+    first: np.ndarray,
+    targets: np.ndarray,
+    waiting: np.ndarray,
+    depths: np.ndarray,
+    ready: np.ndarray,
+) -> None:
+    """Take each node once no link ``waiting`` leads to it; those of a loop are never taken."""
+    height = 0
+    for node in range(len(depths)):
+        ready[height] = node
+        height += waiting[node] == 0
+    while height:
+        height -= 1
+        source = ready[height]
+        for link in range(first[source], first[source + 1]):
+            target = targets[link]
+            depths[target] = max(depths[target], depths[source] + 1)
+            waiting[target] -= 1
+            if not waiting[target]:
+                ready[height] = target
+                height += 1

@@ -11,13 +11,16 @@ import argparse
 import math
 import random
 import shlex
+import subprocess
+import sys
 from collections import defaultdict
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 
 from revhtk.formats.dictionary import Dictionary, read_dictionary
 from revhtk.formats.labels.files import read_mlf
 from revhtk.formats.networks.lattice import Network, write_network
+from revhtk.formats.text import quote
 
 START, END = "SENT-START", "SENT-END"
 FOLLOWERS = 20
@@ -65,6 +68,19 @@ def bigram(words: list[str], sentences: list[list[str]], rng: random.Random) -> 
     return network
 
 
+def write_all_triphones(tutorial: Path, out: Path) -> None:
+    """Give every triphone a model by the tutorial's trees, in ``models`` and ``tiedlist``."""
+    contexts = (tutorial / "monophones0").read_text().split()
+    phones = [phone for phone in contexts if phone != "sil"]
+    names = [f"{a}-{b}+{c}" for a, b, c in product(contexts, phones, contexts)]
+    (out / "fulllist").write_text("\n".join(["sil", "sp", *names]) + "\n")
+    trees = quote(str(tutorial / "trees"))
+    (out / "all.hed").write_text(f"LT {trees}\nAU fulllist\nCO tiedlist\n")
+    models = "-H", tutorial / "hmm15/macros", "-H", tutorial / "hmm15/hmmdefs", "-w", "models"
+    editor = sys.executable, "-m", "revhtk", "HHEdLite"
+    subprocess.run([*editor, *models, "all.hed", tutorial / "tiedlist"], cwd=out, check=True)
+
+
 def write_task(voxforge: Path, out: Path, size: int = 5000, cross_word: bool = False) -> list[str]:
     """Write the task into ``out``, and return HVite's arguments apart from ``-i``."""
     rng = random.Random(1)
@@ -82,10 +98,13 @@ def write_task(voxforge: Path, out: Path, size: int = 5000, cross_word: bool = F
     (out / "config").write_text(expansion + (tutorial / "config").read_text())
     files = sorted((tutorial.parent / "train/mfcc").glob("*.mfc"))
     (out / "test.scp").write_text("".join(f"{file}\n" for file in files))
+    models = "-H", tutorial / "hmm15/macros", "-H", tutorial / "hmm15/hmmdefs"
+    if cross_word:
+        write_all_triphones(tutorial, out)
     arguments = [
-        "-C", out / "config", "-H", tutorial / "hmm15/macros", "-H", tutorial / "hmm15/hmmdefs",
+        "-C", out / "config", *(("-H", out / "models") if cross_word else models),
         "-S", out / "test.scp", "-l", "*", "-t", 250, "-s", 12, "-p", -10,
-        "-w", out / "bigram.slf", out / "dict", tutorial / "tiedlist",
+        "-w", out / "bigram.slf", out / "dict", (out if cross_word else tutorial) / "tiedlist",
     ]  # fmt: skip
     return [str(argument) for argument in arguments]
 
