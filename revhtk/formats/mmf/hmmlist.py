@@ -9,7 +9,7 @@ from revhtk.formats.text import escape, numbered_lines, read_text, split_fields,
 def read_hmm_list(path: StrPath) -> dict[str, str]:
     """Return each logical name's physical name, in the file's order."""
     physical: dict[str, str] = {}
-    for number, line in numbered_lines(read_text(path)):
+    for number, line in numbered_lines(read_text(path, "HMMLISTFILTER")):
         names = split_fields(line)
         if not 1 <= len(names) <= 2 or not all(names) or line.startswith(("~o", "#!MLF")):
             raise RevhtkError(
@@ -37,4 +37,4 @@ def write_hmm_list(path: StrPath, physical: Mapping[str, str]) -> None:
         f"{escape(name)}\n" if name == target else f"{escape(name)} {escape(target)}\n"
         for name, target in physical.items()
     )
-    write_text(path, "".join(lines))
+    write_text(path, "".join(lines), "HMMLISTOFILTER")

@@ -43,7 +43,7 @@ class Scanner:
 
     def __init__(self, path: StrPath) -> None:
         self.path = path
-        raw = read_bytes(path)
+        raw = read_bytes(path, "HMMDEFFILTER")
         self._has_binary = b"\0" in raw and not (wide_encoding(raw) and _starts_wide(raw))
         if not self._has_binary and (b"\r" in raw or b"\0" in raw or not raw.isascii()):
             raw = encode_text(decode_text(raw, path).replace("\u00a0", " "))

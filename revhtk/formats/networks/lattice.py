@@ -103,7 +103,8 @@ class NetworkFiles:
 
 def read_network(path: StrPath) -> Network:
     """Read an SLF file. Sub-lattices are substituted, and words on links get their own nodes."""
-    return _Reader(decode_text(binary_to_text(read_bytes(path)), path), path).read()
+    raw = read_bytes(path, "HNETFILTER")
+    return _Reader(decode_text(binary_to_text(raw), path), path).read()
 
 
 def write_network(
@@ -117,7 +118,7 @@ def write_network(
         score = "" if not weights else f"l={weight} " if binary else f"l={weight:<7.2f} "
         lines.append(f"J={number:<5} S={source:<4} E={target:<4} {score}")
     raw = encode_text("\n".join(lines) + "\n")
-    write_bytes(path, text_to_binary(raw) if binary else raw)
+    write_bytes(path, text_to_binary(raw) if binary else raw, "HNETOFILTER")
 
 
 class _Reader:
