@@ -148,6 +148,22 @@ def backward(
     return t, low, high
 
 
+@inline
+def _hmms_between(
+    low: int, high: int, arcs: np.ndarray, steps: np.ndarray, states: np.ndarray
+) -> tuple[int, int]:
+    """The first and last node of the HMMs that hold two nodes, and of any after a tee model."""
+    while states[low] >= 0:
+        low -= 1
+    while states[high] >= 0:
+        high -= 1
+    while arcs[high, 0] < arcs[high, 1] and states[high + steps[arcs[high, 1] - 1]] < 0:
+        high += steps[arcs[high, 1] - 1]
+    while high + 1 < len(states) and states[high + 1] >= 0:
+        high += 1
+    return low, high
+
+
 @kernel
 def forward(
     arcs: np.ndarray,
@@ -164,20 +180,27 @@ def forward(
     """List each frame and state, in ``found`` (n, 2), whose posterior is above ``least``.
 
     ``states`` holds each node's state, or -1 for an entry. The use of the arcs is added to
-    ``arc_counts``. Returns n.
+    ``arc_counts``. Returns n. As in HTK, the mass in the HMMs before the first and after the last
+    that has such a posterior is dropped for good.
     """
     mass = np.zeros((2, len(states)))
     shares = np.empty(len(states))
     mass[0, 0] = 1.0
     count = lowest = highest = 0  # no mass lies outside the nodes from lowest to highest
+    kept_low, kept_high = 0, len(states)
     for t in range(len(spans) - 1):
         node, last, lowest, highest = lowest - 1, highest, len(states), -1
+        strong_low, strong_high, entered = len(states), -1, -1
         while node < last:
             node += 1
             posterior = mass[t & 1, node]
             mass[t & 1, node] = 0.0
-            if posterior < _NEGLIGIBLE:
+            if posterior < _NEGLIGIBLE or node < kept_low or node > kept_high:
                 continue
+            if posterior > least:
+                strong_high = node
+                if states[node] >= 0:
+                    strong_low = min(strong_low, node)
             arrival = t if states[node] < 0 else t + 1
             if arrival > t and posterior > least:
                 found[count, 0], found[count, 1], posteriors[count] = t, states[node], posterior
@@ -204,6 +227,12 @@ def forward(
                         last = max(last, target)
                     else:
                         lowest, highest = min(lowest, target), max(highest, target)
+                        if states[target] < 0 and mass[arrival & 1, target] > least:
+                            entered = max(entered, target)
+        kept_low, kept_high = 0, len(states)
+        if strong_low <= strong_high:
+            strong_high = max(strong_high, entered)
+            kept_low, kept_high = _hmms_between(strong_low, strong_high, arcs, steps, states)
     return count
 
 
