@@ -1,15 +1,24 @@
 """HMM lists: one logical name a line, followed by its physical HMM's name where that differs."""
 
+import re
 from collections.abc import Mapping
 
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.text import escape, numbered_lines, read_text, split_fields, write_text
 
+_NAME = r"[$-&(-\[\]-}]++"  # ASCII without blanks, quotes, backslashes, # and ~
+_PLAIN_LINES = re.compile(rf"(?:(?:{_NAME}(?:[ \t]++{_NAME})?+)?+[ \t]*+\n)++")
+
 
 def read_hmm_list(path: StrPath) -> dict[str, str]:
     """Return each logical name's physical name, in the file's order."""
+    text = read_text(path, "HMMLISTFILTER")
+    if _PLAIN_LINES.fullmatch(text):  # a full list of triphones is long, and like this
+        rows = [names for names in map(str.split, text.split("\n")) if names]
+        if rows and len(plain := {names[0]: names[-1] for names in rows}) == len(rows):
+            return plain
     physical: dict[str, str] = {}
-    for number, line in numbered_lines(read_text(path, "HMMLISTFILTER")):
+    for number, line in numbered_lines(text):
         names = split_fields(line)
         if not 1 <= len(names) <= 2 or not all(names) or line.startswith(("~o", "#!MLF")):
             raise RevhtkError(

@@ -20,10 +20,17 @@ _FIELD = re.compile(
     rf"""[{BLANKS}]*+(\w++)([=~])(?:"((?:[^"\\]|\\.)*+)"(?![^{BLANKS}])"""
     rf"""|'((?:[^'\\]|\\.)*+)'(?![^{BLANKS}])|((?:[^{BLANKS}\\]|\\.?)*+))"""
 )
-# Nearly every line of a large network looks like this.
+# Nearly every line of a large network looks like this, with a probability or without.
+_PLAIN = r"J=[0-9]{1,9}+[ \t]++S=[0-9]{1,9}+[ \t]++E=[0-9]{1,9}+"
+_PROBABILITY = r"[ \t]++l=-?[0-9]{1,9}+(?:\.[0-9]*+)?"
+_PLAIN_LINKS = re.compile(
+    rf"((?:{_PLAIN}{_PROBABILITY}[ \t]*+\n){{1,50000}}+)|(?:{_PLAIN}[ \t]*+\n){{1,50000}}+"
+)
 _PLAIN_LINK = re.compile(
     r"J=(\d{1,9})\s+S=(\d{1,9})\s+E=(\d{1,9})(?:\s+l=(-?\d{1,9}\.?\d*))?", re.ASCII
 )
+_MANY_LINKS = 2000
+"""From here on, numpy converts the links faster than Python."""
 _SHORT_NAMES = {
     "NODES": "N", "LINKS": "L", "SUBLAT": "S", "WORD": "W", "START": "S", "END": "E",
     "language": "l",
@@ -124,17 +131,20 @@ def write_network(
 class _Reader:
     def __init__(self, text: str, path: StrPath) -> None:
         self.path = path
-        self.line = 0
+        self.text, self.at, self.line = text, 0, 0
+        self.singly_until = 0
         self.line_count = text.count("\n") + 1
-        self.lines = self._content(text)
+        self.lines = self._content()
         self.parts: dict[str, Network] = {}
         self.parts_size = 0
         self.base = math.e
 
-    def _content(self, text: str) -> Iterator[str]:
+    def _content(self) -> Iterator[str]:
         # Line by line, since a list of all lines would be several times the size of the network.
-        for self.line, match in enumerate(re.finditer(r"(.*)\n?", text), 1):
-            line = match[1].strip(BLANKS)
+        while self.at <= len(self.text):
+            stop = self.text.find("\n", self.at) % (len(self.text) + 1)
+            line = self.text[self.at : stop].strip(BLANKS)
+            self.at, self.line = stop + 1, self.line + 1
             if line and line[0] != "#":
                 yield line
 
@@ -233,6 +243,8 @@ class _Reader:
                     self._mark(seen_links, number, "link J")
                     weight = self._log_probability(float(plain[4])) if plain[4] else 0.0
                     network.add_link(source, target, weight)
+                    if link_count >= _MANY_LINKS and self.at >= self.singly_until:
+                        self._plain_links(network, seen_links)
                     continue
             fields = self._fields(line)
             word = fields.get("W", NULL_WORD)
@@ -265,6 +277,30 @@ class _Reader:
         _move_words_to_nodes(network, link_words)
         _substitute(network, calls)
         return network
+
+    def _plain_links(self, network: Network, seen: bytearray) -> None:
+        """Take the plain links that follow all at once, unless one needs an error message."""
+        import numpy as np
+
+        if not (self.base and (run := _PLAIN_LINKS.match(self.text, self.at))):
+            return
+        self.singly_until = run.end()
+        if run.end() - self.at < 1000:
+            return
+        digits = run[0].encode().translate(None, b"JSEl=")
+        table = np.fromstring(digits, sep=" ").reshape(-1, 4 if run[1] else 3)
+        links, marks = table[:, :3].astype(np.intc), np.frombuffer(seen, np.uint8)
+        numbers = links[:, 0]
+        if numbers.max() >= len(seen) or links[:, 1:].max() >= len(network.words):
+            return
+        if marks[numbers].any() or not np.diff(np.sort(numbers)).all():
+            return
+        marks[numbers] = 1
+        weights = table[:, 3] * math.log(self.base) if run[1] else np.zeros(len(table))
+        network.sources.frombytes(links[:, 1].tobytes())
+        network.targets.frombytes(links[:, 2].tobytes())
+        network.weights.frombytes(weights.astype(np.float32).tobytes())
+        self.at, self.line = run.end(), self.line + len(table)
 
     def _mark(self, seen: bytearray, number: int, what: str) -> None:
         if seen[number]:
