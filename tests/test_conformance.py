@@ -8,13 +8,19 @@ from pathlib import Path
 
 import pytest
 
-CASES = Path(__file__).resolve().parents[2] / "shared/conformance/cases.toml"
+FOLDER = Path(__file__).resolve().parents[2] / "shared/conformance"
+CASES = {
+    case: path
+    for path in (FOLDER / "cases.toml", FOLDER / "more-cases.toml")
+    if path.exists()
+    for case in tomllib.loads(path.read_text())
+}
 
 
-@pytest.mark.parametrize("case", tomllib.loads(CASES.read_text()) if CASES.exists() else ["all"])
+@pytest.mark.parametrize("case", CASES or ["all"])
 def test_case(case, shared, shims):
     done = subprocess.run(
-        [sys.executable, shared / "conformance/check.py", case],
+        [sys.executable, shared / "conformance/check.py", "--cases", CASES[case], case],
         env=os.environ | {"PATH": f"{shims}{os.pathsep}{os.environ['PATH']}"},
         capture_output=True,
         text=True,

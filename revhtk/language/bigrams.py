@@ -7,7 +7,13 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from revhtk.errors import RevhtkError
-from revhtk.formats.networks.bigrams import NEVER, BackoffBigram, MatrixBigram
+from revhtk.formats.networks.bigrams import (
+    NEVER,
+    NO_BACKOFF,
+    BackoffBigram,
+    MatrixBigram,
+    log_probability,
+)
 from revhtk.formats.text import encode_text
 
 START, END = "!ENTER", "!EXIT"
@@ -47,7 +53,7 @@ def estimate_backoff_bigram(
     """
     floored = {word: max(counts.occurrences[word], floor) for word in counts.words}
     floored[counts.start] = 0
-    total = sum(floored.values()) or 1
+    total = sum(map(int, floored.values())) or 1  # HLStats drops the fractions of a floor
     place = {word: at for at, word in enumerate(counts.words)}
     bigram = BackoffBigram({word: _log10(count / total) for word, count in floored.items()})
     for word in counts.words[:-1]:
@@ -62,7 +68,7 @@ def estimate_backoff_bigram(
         if unseen > 1e-9 * total:
             bigram.backoffs[word] = _log10((1 - sum(seen.values())) * total / unseen)
         else:  # every word has followed this one, so nothing is left to back off to
-            bigram.backoffs[word] = NEVER
+            bigram.backoffs[word] = NO_BACKOFF
         bigram.pairs[word] = {after: _log10(value) for after, value in seen.items()}
     return bigram
 
@@ -83,10 +89,19 @@ def estimate_matrix_bigram(counts: PairCounts, *, floor: float = 0.0) -> MatrixB
         seen = {place[w]: n for w, n in counts.followers[word].items() if w != counts.start}
         least = floor * sum(seen.values())
         kept = {at: n for at, n in seen.items() if n > least and word != counts.end}
-        row = array("f", [floor if kept else 1 / (size - 1)]) * size
-        row[0] = 0
-        scale = (1 - floor * (size - 1 - len(kept))) / (sum(kept.values()) or 1)
+        row = array("f", [_stored(floor if kept else 1 / (size - 1))]) * size
+        row[0] = _stored(0)
+        scale = (1 - _single(floor) * (size - 1 - len(kept))) / (sum(kept.values()) or 1)
         for at, count in kept.items():
-            row[at] = count * scale
+            row[at] = _stored(count * scale)
         rows.append(row)
     return MatrixBigram(counts.words, rows)
+
+
+def _single(value: float) -> float:
+    """Round as HLStats does, so that all seven digits of a matrix are the same as its own."""
+    return array("f", [value])[0]
+
+
+def _stored(probability: float) -> float:
+    return log_probability(_single(probability))

@@ -17,6 +17,7 @@ LONGEST_PHONE = 10_000
 # As in HTK, only the letters of ASCII have a case.
 _LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 _UPPER = str.maketrans(string.ascii_lowercase, string.ascii_uppercase)
+_CASES = {"LP": _LOWER, "LW": _LOWER, "UP": _UPPER, "UW": _UPPER}
 
 Phones = tuple[str, ...]
 
@@ -43,6 +44,12 @@ class DictionaryEditor:
 
     def __init__(self, script: DictionaryScript, boundary: str = BOUNDARY) -> None:
         self.script, self.boundary = script, boundary
+        cases = [_CASES[name] for name, *_ in script.commands if name in ("LW", "UW")]
+        self._case = cases[-1] if cases else None
+
+    def as_read(self, word: str) -> str:
+        """A source's LW and UW act as it is read: on the order, and before the other commands."""
+        return word.translate(self._case) if self._case else word
 
     def edit(self, entry: Entry) -> None:
         """Change ``entry`` in place. A deleted word is left without pronunciations."""
@@ -61,8 +68,11 @@ class DictionaryEditor:
         names, variants = command.arguments, entry.variants
         match command.name:
             case "AS":
-                entry.variants = [_with_pause(variant, names[0]) for variant in variants]
-                entry.variants += [_with_pause(v, p) for v in reversed(variants) for p in names[1:]]
+                if len(variants) * len(names) > MOST_PHONES:
+                    raise self._too_long(command, entry)
+                further = [(v, pause) for v in reversed(variants) for pause in names[1:]]
+                pairs = [*((variant, names[0]) for variant in variants), *further]
+                entry.variants = [self._with_pause(*pair) for pair in pairs]
             case "DD" if entry.word == names[0]:
                 if found := [v for v in variants if v.phones[1 : len(names)] == names[1:]]:
                     variants.remove(found[0])
@@ -74,8 +84,9 @@ class DictionaryEditor:
             case "DW" if entry.word in names:
                 variants.clear()
             case "LW" | "UW":
-                entry.word = entry.word.translate(_LOWER if command.name == "LW" else _UPPER)
+                entry.word = entry.word.translate(_CASES[command.name])
             case "RW" if entry.word in names[1:]:
+                entry.output = names[0] if entry.output == entry.word else entry.output
                 entry.word = names[0]
 
     def _phone_change(self, command: Command, word: str) -> Callable[[Phones], Phones] | None:
@@ -95,8 +106,8 @@ class DictionaryEditor:
             case "TC":
                 return lambda phones: self._add_contexts(phones, first, rest[0] if rest else first)
             case "LP" | "UP":
-                case = _LOWER if command.name == "LP" else _UPPER
-                return lambda phones: _inside(phones, lambda phone: phone.translate(case))
+                case, edge = _CASES[command.name], self.boundary
+                return lambda phones: tuple([p if p == edge else p.translate(case) for p in phones])
             case "MP":
                 return lambda phones: _merge(phones, first, rest)
             case "RP":
@@ -108,6 +119,10 @@ class DictionaryEditor:
                     [part for p in phones for part in (rest if p == first else (p,))]
                 )
         return None
+
+    def _with_pause(self, variant: Variant, pause: str) -> Variant:
+        phones = variant.phones[:-1] if variant.phones[-1:] == (self.boundary,) else variant.phones
+        return variant._replace(phones=(*phones, pause, self.boundary))
 
     def _replace_in_context(
         self, phones: Phones, new: str, left: str, old: str, right: str
@@ -122,27 +137,26 @@ class DictionaryEditor:
         return tuple(edited)
 
     def _add_contexts(self, phones: Phones, left: str | None, right: str | None) -> Phones:
-        """``left`` and ``right`` stand for the boundary; None adds no context on that side."""
+        """``left`` and ``right`` stand beyond the word's ends; None leaves that side alone."""
+        contexts = ["" if p == self.boundary else p for p in (left, *phones[1:-1], right)]
         edited = list(phones)
         for at in range(1, len(phones) - 1):
-            before, phone, after = phones[at - 1 : at + 2]
-            if phone != self.boundary:
-                if left is not None and (before := left if before == self.boundary else before):
-                    phone = f"{before}-{phone}"
-                if right is not None and (after := right if after == self.boundary else after):
-                    phone = f"{phone}+{after}"
-                edited[at] = phone
+            if phones[at] != self.boundary:
+                if left is not None and contexts[at - 1]:
+                    edited[at] = f"{contexts[at - 1]}-{edited[at]}"
+                if right is not None and contexts[at + 1]:
+                    edited[at] = f"{edited[at]}+{contexts[at + 1]}"
         return tuple(edited)
 
     def _check_size(self, command: Command, entry: Entry) -> None:
         phones = [phone for variant in entry.variants for phone in variant.phones]
         if len(phones) > MOST_PHONES or max(map(len, phones), default=0) > LONGEST_PHONE:
-            raise RevhtkError(
-                f"{command.name} makes the pronunciations of {entry.word} too long",
-                path=self.script.path,
-                line=command.line,
-                remedy="look for a repeated command",
-            )
+            raise self._too_long(command, entry)
+
+    def _too_long(self, command: Command, entry: Entry) -> RevhtkError:
+        cause = f"{command.name} makes the pronunciations of {entry.word} too long"
+        remedy = "look for a repeated command"
+        return RevhtkError(cause, path=self.script.path, line=command.line, remedy=remedy)
 
 
 def _inside(phones: Phones, change: Callable[[str], str]) -> Phones:
@@ -151,10 +165,6 @@ def _inside(phones: Phones, change: Callable[[str], str]) -> Phones:
 
 def _unstressed(phone: str) -> str:
     return phone[:-1] if len(phone) > 1 and phone[-1] in string.digits else phone
-
-
-def _with_pause(variant: Variant, pause: str) -> Variant:
-    return variant._replace(phones=(*variant.phones[:-1], pause, *variant.phones[-1:]))
 
 
 def _merge(phones: Phones, new: str, sequence: Phones) -> Phones:

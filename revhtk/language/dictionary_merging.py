@@ -2,12 +2,12 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.dictionary import CMU_COMMENT, parse_pronunciation, raw_fields
+from revhtk.formats.labels.transcript import strip_context
 from revhtk.formats.text import BLANKS, encode_text, escape, read_text, split_fields, write_text
 from revhtk.language.dictionary_editor import BOUNDARY, DictionaryEditor, Entry, Variant
 from revhtk.language.dictionary_script import DictionaryScript
@@ -48,6 +48,15 @@ class MergedDictionary:
         """How often each phone is used, in the order of first use."""
         return Counter(p for entry in self.entries for v in entry.variants for p in v.phones)
 
+    def phone_list(self) -> list[str]:
+        """The phones that HDMan lists: not one that first occurs as the centre of a triphone."""
+        listed, centres = [], set()
+        for phone in self.phone_counts():
+            if phone not in centres:
+                listed.append(phone)
+            centres.add(strip_context(phone))
+        return listed
+
     def write(
         self,
         path: StrPath,
@@ -81,62 +90,51 @@ def merge_dictionaries(
     With ``all_sources`` a word gets the pronunciations of every source. Sources need not be sorted.
     """
     merged = MergedDictionary(usage=[Usage(os.path.basename(source.path)) for source in sources])
-    loaded = [_load(source, boundary) for source in sources]
+    editors = [DictionaryEditor(source.script, boundary) for source in sources]
+    loaded = [_read(source, editor) for source, editor in zip(sources, editors, strict=True)]
     wanted = {word for entries in loaded for word in entries} if words is None else set(words)
-    editor = DictionaryEditor(script or DictionaryScript(), boundary)
     last = max(map(encode_text, wanted), default=b"")
     for entries, usage in zip(loaded, merged.usage, strict=True):
-        offered = [e for word, same in entries.items() if encode_text(word) <= last for e in same]
+        offered = [entry for word, entry in entries.items() if encode_text(word) <= last]
         usage.words, usage.variants = len(offered), sum(len(entry.variants) for entry in offered)
+    final_editor = DictionaryEditor(script or DictionaryScript(), boundary)
     for word in sorted(wanted, key=encode_text):
-        having = [(entries.get(word), u) for entries, u in zip(loaded, merged.usage, strict=True)]
-        if not any(same for same, _ in having):
-            merged.missing.append(word)
-        # Words that a source's script made the same stay apart; a word list takes only the first.
-        while found := [(same.pop(0), usage) for same, usage in having if same]:
-            entry = Entry(word, found[0][0].output, [])
-            entry.output = word if entry.output is None else entry.output
-            for part, usage in found if all_sources else found[:1]:
-                entry.variants += part.variants
-                usage.words_used += 1
+        parts = []
+        for entries, editor, usage in zip(loaded, editors, merged.usage, strict=True):
+            if (part := entries.get(word)) and (all_sources or not parts):
+                editor.edit(part)
+                parts.append(part)
+                usage.words_used += bool(part.variants)
                 usage.variants_used += len(part.variants)
-            editor.edit(entry)
-            entry.variants = _distinct(entry.variants, boundary)
-            merged.entries.append(entry)
-            if words is not None:
-                break
+        if not parts:
+            merged.missing.append(word)
+            continue
+        entry = parts[0]
+        entry.output = entry.word if entry.output is None else entry.output
+        entry.variants = _distinct(variant for part in parts for variant in part.variants)
+        final_editor.edit(entry)
+        edited = _distinct(entry.variants)
+        entry.variants = [_without_boundaries(v, boundary) for v in edited if v.phones]
+        merged.entries.append(entry)
     return merged
 
 
-def _distinct(variants: list[Variant], boundary: str) -> list[Variant]:
-    first: dict[tuple[str, ...], Variant] = {}
-    for variant in variants:
-        if phones := variant.phones:
-            inner = phones[phones[0] == boundary : len(phones) - (phones[-1] == boundary)]
-            first.setdefault(phones, Variant(inner, variant.probability, variant.source))
+def _distinct(variants: Iterable[Variant]) -> list[Variant]:
+    first: dict[tuple[int | str, ...], Variant] = {}
+    for variant in variants:  # as in HDMan, what a script made of the boundaries is ignored
+        first.setdefault((len(variant.phones), *variant.phones[1:-1]), variant)
     return list(first.values())
 
 
-def _load(source: DictionarySource, boundary: str) -> dict[str, list[Entry]]:
-    """The entries of a source after its script, by their word."""
-    editor = DictionaryEditor(source.script, boundary)
-    entries = list(_read(source, boundary))
-    for entry in entries:
-        editor.edit(entry)
-    in_order = all(a <= b for a, b in pairwise(encode_text(entry.word) for entry in entries))
-    by_word: dict[str, list[Entry]] = {}
-    for entry in entries:
-        same = by_word.setdefault(entry.word, [])
-        if same and not in_order:  # HTK would stop; these are the scattered lines of one word
-            same[0].variants += entry.variants
-        else:
-            same.append(entry)
-    return by_word
+def _without_boundaries(variant: Variant, boundary: str) -> Variant:
+    phones = variant.phones
+    inner = phones[phones[0] == boundary : len(phones) - (phones[-1] == boundary)]
+    return Variant(inner, variant.probability, variant.source)
 
 
-def _read(source: DictionarySource, boundary: str) -> Iterator[Entry]:
-    """Yield each run of lines with the same word."""
-    name, entry = os.path.basename(source.path), None
+def _read(source: DictionarySource, editor: DictionaryEditor) -> dict[str, Entry]:
+    entries: dict[str, Entry] = {}
+    name, edge = os.path.basename(source.path), editor.boundary
     comments = (*source.comments, CMU_COMMENT)
     for number, line in enumerate(read_text(source.path).split("\n"), 1):
         if number <= source.header_lines or line.startswith(comments) or not line.strip(BLANKS):
@@ -147,10 +145,7 @@ def _read(source: DictionarySource, boundary: str) -> Iterator[Entry]:
         except RevhtkError as error:
             error.path, error.line = source.path, number
             raise
-        if entry is None or entry.word != word:
-            if entry is not None:
-                yield entry
-            entry = Entry(word, output if fields[1:] and fields[1][0] == "[" else None, [])
-        entry.variants.append(Variant((boundary, *phones, boundary), probability, name))
-    if entry is not None:
-        yield entry
+        if (word := editor.as_read(word)) not in entries:
+            entries[word] = Entry(word, output if fields[1:] and fields[1][0] == "[" else None, [])
+        entries[word].variants.append(Variant((edge, *phones, edge), probability, name))
+    return entries

@@ -68,7 +68,9 @@ class LabelStatistics:
         return "\n".join(["", "Physical Model Counts:", "       Label   PCount", *rows])
 
     def _physical_counts(self) -> Counter[str]:
-        counts = Counter(dict.fromkeys(reversed(self.physical.values()), 0))
+        place = {name: at for at, name in enumerate(self.physical)}
+        names = sorted(self.physical.values(), key=lambda name: place.get(name, -1))
+        counts = Counter(dict.fromkeys(reversed(names), 0))
         for name in self.pairs.words[1:-1]:
             counts[self.physical[name]] += self.pairs.occurrences[name]
         return counts

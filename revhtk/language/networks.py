@@ -9,7 +9,6 @@ from revhtk.formats.networks.lattice import NULL_WORD, Network
 from revhtk.formats.networks.word_pairs import SENTENCE_END
 from revhtk.language.bigrams import END, START, PairCounts, estimate_backoff_bigram
 
-LOG_ZERO = -1e10
 _LN10 = math.log(10)
 
 Link = tuple[int, int, float]
@@ -89,8 +88,7 @@ def matrix_network(
     for target in range(1, len(kept)):
         # No sentence is empty, unless there is nothing to say.
         for source in range(target == network.end and target > 1, network.end):
-            value = bigram.rows[kept[source]][kept[target]]
-            network.add_link(source, target, math.log(value) if value else LOG_ZERO)
+            network.add_link(source, target, bigram.rows[kept[source]][kept[target]])
     return network
 
 

@@ -1,7 +1,9 @@
 """Random jobs for the language tools, each a set of files and a command line."""
 
 import random
+import re
 import string
+from pathlib import Path
 
 PHONES = ["a", "b", "c1", "d0", "sp", "K"]
 WORDS = ["A", "AB", "B", "C", "\\'EM", "a", "b"]
@@ -20,20 +22,24 @@ def _edit(rng, boundary, source):
         f"CR {rng.choice(phones)} {rng.choice(contexts)} {old} {rng.choice(contexts)}",
         f"CR new {old} {old} *",
         f"DC set {_some(rng, edges, 1, 4)}",
-        f"DD {rng.choice(WORDS)} {_some(rng, phones, 0, 1)}",
         f"DP {_some(rng, phones, 1, 2)}",
-        f"DS {rng.choice(['one', 'two'])}",
-        f"DW {_some(rng, WORDS, 1, 2)}",
         f"FW {_some(rng, WORDS, 1, 3)}",
         f"{rng.choice(['LC', 'RC'])} {_some(rng, phones, 0, 1)}",
         f"TC {_some(rng, phones, 0, 2)}",
-        rng.choice(["LP", "UP", "RS cmu"]),
+        rng.choice(["LP", "RS cmu", "UP" if boundary == "#" else "LP"]),
         f"MP {rng.choice(phones)} {_some(rng, edges, 1, 2)}",
         f"RP {rng.choice(phones)} {_some(rng, phones, 1, 3)}",
         f"SP {old} {_some(rng, edges, 1, 3)}",
-        "RW AB B" if source else f"RW {_some(rng, WORDS, 2, 3)}",
-        "# a comment" if source else rng.choice(["LW", "UW"]),
+        "RW AB B",
+        "# a comment",
     ]
+    if not source:  # after a word that a source's script deletes, HDMan repeats the one before
+        commands += [
+            f"DD {rng.choice(WORDS)} {_some(rng, phones, 0, 1)}",
+            f"DW {_some(rng, WORDS, 1, 2)}",
+            f"RW {_some(rng, WORDS, 2, 3)}",
+            rng.choice(["LW", "UW"]),
+        ]
     return rng.choice(commands)
 
 
@@ -77,7 +83,7 @@ def _transcriptions(rng, words, ends):
 
 def hlstats_job(seed):
     rng = random.Random(seed)
-    words = rng.sample([*WORDS, *string.ascii_lowercase[-6:]], rng.randint(2, 9))
+    words = rng.sample([*"ABab", "AB", "I'M", *string.ascii_lowercase[-6:]], rng.randint(2, 9))
     ends = rng.choice([("!ENTER", "!EXIT"), ("<s>", "</s>")])
     listed = [*words, *ends[: rng.randint(0, 2)], f"unheard {words[0]}"]
     files = {
@@ -90,3 +96,19 @@ def hlstats_job(seed):
     tables = " ".join(option for option in ("-c 3", "-p 5", "-d") if rng.random() < 0.5)
     options = f"-C config -s {' '.join(ends)} {bigram} {tables}"
     return files, f"HLStats {options} -b bigram.out -l list.out words labels.mlf"
+
+
+def lay_out(files):
+    for name, text in files.items():
+        Path(name).write_text(text, encoding="utf-8")
+
+
+def take_outputs(printed):
+    """The words of each file ``*.out``, which is removed, and of what a tool printed."""
+    texts = {"printed": printed}
+    for path in Path().glob("*.out"):
+        texts[path.name] = path.read_text()
+        path.unlink()
+    # HTK warns on its standard output, and HDMan miscounts the new dictionary in its log.
+    unwanted = r"(?m)^( WARNING|WARNING: no (left|right)| +dict.out ).*"
+    return {name: re.sub(unwanted, "", text).split() for name, text in texts.items()}

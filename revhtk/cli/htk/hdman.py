@@ -94,7 +94,11 @@ def command(
     if not discard:
         merged.write(target, outputs=outputs, probabilities=probabilities, sources=tags)
     if phone_path:
-        write_text(phone_path, "".join(escape(phone) + "\n" for phone in merged.phone_counts()))
+        listed = merged.phone_list()
+        write_text(phone_path, "".join(escape(phone) + "\n" for phone in listed))
+        if left_out := sorted(merged.phone_counts().keys() - set(listed)):
+            cause = f"like HDMan's list, it lacks the monophones {' '.join(left_out)}"
+            warn(cause, path=phone_path, remedy="add them if it is to be an HMM list")
     if log_path:
         text = format_log(
             merged, target, written=not discard, known_phones=known, absent_scripts=absent

@@ -13,6 +13,8 @@ from revhtk.formats.text import escape, numbered_lines, read_text, split_fields,
 
 NEVER = -99.999
 """The log10 probability that stands for zero."""
+NO_BACKOFF = -4342944768.0
+"""The log10 weight that HLStats writes when nothing is left to back off to."""
 MOST_MATRIX_WORDS = 4_400
 """The network of a larger matrix would be too large to load."""
 
@@ -33,11 +35,16 @@ class BackoffBigram:
 
 @dataclass
 class MatrixBigram:
-    """P(j | i) is ``rows[i][j]``. The first word starts a sentence and the last one ends it."""
+    """ln P(j | i) is ``rows[i][j]``. The first word starts a sentence and the last one ends it."""
 
     words: list[str]
     rows: "list[array[float]]"
     path: StrPath | None = None
+
+
+def log_probability(value: float) -> float:
+    """The natural logarithm, with HTK's stand-in for that of zero."""
+    return math.log(value) if value > 0 else -1e10
 
 
 def write_backoff_bigram(path: StrPath, bigram: BackoffBigram, *, raw: bool = False) -> None:
@@ -56,7 +63,7 @@ def write_backoff_bigram(path: StrPath, bigram: BackoffBigram, *, raw: bool = Fa
 
 
 def _log_text(value: float) -> str:
-    return f"{NEVER}" if value <= NEVER else f"{value:+.4f}"
+    return f"{NEVER}" if value == NEVER else f"{value:+.4f}"
 
 
 def read_backoff_bigram(path: StrPath, *, raw: bool = False) -> BackoffBigram:
@@ -132,8 +139,8 @@ def write_matrix_bigram(path: StrPath, bigram: MatrixBigram) -> None:
     lines = []
     for word, row in zip(bigram.words, bigram.rows, strict=True):
         fields = [f"{escape(word):<9}"]
-        for value, run in groupby(row):
-            count = len(list(run))
+        for logarithm, run in groupby(row):
+            value, count = math.exp(logarithm), len(list(run))
             text = f"{value:g}" if value in (0, 1) else f"{value:e}"
             fields.append(text if count == 1 else f"{text}*{count}")
         lines.append(" ".join(fields) + "\n")
@@ -167,7 +174,7 @@ def _row(runs: list[str], size: int) -> "array[float]":
         if not 0 <= (value := float(match[1]) if match else math.nan) <= 1.001:
             raise RevhtkError(f"{run[:40]} is not a probability")
         count = int(match[2]) if match and match[2] else 1
-        row += array("f", [value]) * min(count, size + 1 - len(row))
+        row += array("f", [log_probability(value)]) * min(count, size + 1 - len(row))
     if len(row) != size:
         remedy = "a back-off bigram is read with -n"
         raise RevhtkError(f"the row needs one probability for each of {size} words", remedy=remedy)
