@@ -39,7 +39,7 @@ def plain_spelling(word: str) -> str:
 
 def read_dictionary(path: StrPath) -> Dictionary:
     """Read a dictionary. It need not be sorted."""
-    return parse_dictionary(read_text(path), path)
+    return parse_dictionary(read_text(path, "HDICTFILTER"), path)
 
 
 def parse_dictionary(text: str, path: StrPath) -> Dictionary:
@@ -82,9 +82,9 @@ def parse_pronunciation(fields: list[str]) -> Pronunciation:
     return Pronunciation(word, tuple(rest), output, probability)
 
 
-def read_word_list(path: StrPath) -> list[str]:
+def read_word_list(path: StrPath, filter_key: str | None = None) -> list[str]:
     """The first word of each line, without repeats. A dictionary is a word list too."""
-    lines = numbered_lines(read_text(path))
+    lines = numbered_lines(read_text(path, filter_key))
     words = (split_fields(line)[0] for _, line in lines if not line.startswith(CMU_COMMENT))
     return list(dict.fromkeys(filter(None, words)))
 

@@ -74,7 +74,7 @@ class MergedDictionary:
             for phones, probability, source in entry.variants:
                 fields = [head, *([f"{probability:.6f}"] * probabilities), *map(escape, phones)]
                 lines.append(" ".join(fields) + (f"   [{source}]\n" if sources else "\n"))
-        write_text(path, "".join(lines))
+        write_text(path, "".join(lines), "HDICTOFILTER")
 
 
 def merge_dictionaries(
@@ -136,7 +136,7 @@ def _read(source: DictionarySource, editor: DictionaryEditor) -> dict[str, Entry
     entries: dict[str, Entry] = {}
     name, edge = os.path.basename(source.path), editor.boundary
     comments = (*source.comments, CMU_COMMENT)
-    for number, line in enumerate(read_text(source.path).split("\n"), 1):
+    for number, line in enumerate(read_text(source.path, "HDICTFILTER").split("\n"), 1):
         if number <= source.header_lines or line.startswith(comments) or not line.strip(BLANKS):
             continue
         fields = raw_fields(line) if source.script.raw else split_fields(line)

@@ -43,7 +43,7 @@ def test_script_commands():
 
 def test_refused_keys():
     listed = re.findall(r"[A-Z]{4,}", PAGE.split("These keys are refused")[1].split("\n- ")[0])
-    assert set(listed) == {key for key in REFUSED_KEYS if "FILTER" not in key} | {"HWAVEFILTER"}
+    assert set(listed) == set(REFUSED_KEYS)
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if TOOLS[name].htk_name])

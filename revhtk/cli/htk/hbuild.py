@@ -57,7 +57,7 @@ def command(
         raise click.UsageError("name the word list and the network to write")
     if sum(map(bool, (matrix, backoff, pairs, lattice))) > 1:
         raise click.UsageError("give only one of -m, -n, -w and -x")
-    words = read_word_list(paths[0])
+    words = read_word_list(paths[0], "HDICTFILTER")
     without = unknown if drop_unknown else None
     first, last = around or (None, None)
     if matrix:

@@ -75,13 +75,13 @@ def command(
                 if strip:
                     loaded = [[_stripped(label) for label in labels] for labels in loaded]
                 edited = [new for labels in loaded for new in editor.edit(labels)]
+                if drop_times:
+                    edited = [[x._replace(start=None, end=None) for x in row] for row in edited]
+                writer.write(name := output_name(entry.name, folder, extension), *edited)
             except RevhtkError as error:
                 error.path = error.path or entry.pattern
                 failures.add(error)
                 continue
-            if drop_times:
-                edited = [[x._replace(start=None, end=None) for x in labels] for labels in edited]
-            writer.write(name := output_name(entry.name, folder, extension), *edited)
             names.update(dict.fromkeys(label.name for labels in edited for label in labels))
             done += 1
             if standard.trace & 1:

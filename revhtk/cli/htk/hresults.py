@@ -111,7 +111,9 @@ def command(
         config.integer("TESTLEVEL", 0, within=(0, 99)),
         test_format and LabelStyle.from_config(config, test_format).label_format,
     )
-    labels = [split_fields(line)[0] for _, line in numbered_lines(read_text(label_list))]
+    labels = [
+        split_fields(line)[0] for _, line in numbered_lines(read_text(label_list, "HMMLISTFILTER"))
+    ]
     if labels[:1] == ["#!MLF!#"]:
         remedy = "name a list of words or models before the files to score"
         raise RevhtkError("is an MLF, not a list of labels", path=label_list, remedy=remedy)

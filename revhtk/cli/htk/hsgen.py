@@ -37,7 +37,7 @@ def command(
     if len(paths := standard.names(arguments)) != 2:
         raise click.UsageError("name the network and the dictionary")
     network = read_network(paths[0])
-    check_words(network, read_word_list(paths[1]), paths[1])
+    check_words(network, read_word_list(paths[1], "HDICTFILTER"), paths[1])
     if standard.trace & 1:
         print(f"HSGen {count} sents from lattice {paths[0]}/dictionary {paths[1]}")
     lengths, bits = [], 0.0

@@ -145,6 +145,7 @@ class HtkCommand(click.Command):
         return joined
 
     def invoke(self, ctx: click.Context) -> Any:
+        from revhtk.formats.filters import using_filters
         from revhtk.formats.settings.config import read_config
 
         take = ctx.params.pop
@@ -160,7 +161,8 @@ class HtkCommand(click.Command):
         if (trace := take("_trace")) is None:
             trace = config.integer("TRACE", 0)
         ctx.params["standard"] = Standard(config, take("_scripts"), trace)
-        return super().invoke(ctx)
+        with using_filters(config):
+            return super().invoke(ctx)
 
 
 def is_called_by_htk_name() -> bool:

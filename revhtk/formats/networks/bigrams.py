@@ -59,7 +59,7 @@ def write_backoff_bigram(path: StrPath, bigram: BackoffBigram, *, raw: bool = Fa
     for word, followers in bigram.pairs.items():
         first = spell(word)
         lines += [f"{_log_text(p)}\t{first} {spell(after)}" for after, p in followers.items()]
-    write_text(path, "\n".join([*lines, "", "\\end\\", ""]))
+    write_text(path, "\n".join([*lines, "", "\\end\\", ""]), "HLANGMODOFILTER")
 
 
 def _log_text(value: float) -> str:
@@ -68,7 +68,7 @@ def _log_text(value: float) -> str:
 
 def read_backoff_bigram(path: StrPath, *, raw: bool = False) -> BackoffBigram:
     """Read a unigram or a bigram in ARPA's format. ``raw`` words have none of HTK's escapes."""
-    lines = numbered_lines(read_text(path))
+    lines = numbered_lines(read_text(path, "HLANGMODFILTER"))
     if not any(line == "\\data\\" for _, line in lines):
         remedy = "name a back-off bigram in ARPA's format, as HLStatsLite -o -b writes it"
         raise RevhtkError("the line \\data\\ is missing", path=path, remedy=remedy)
@@ -144,12 +144,12 @@ def write_matrix_bigram(path: StrPath, bigram: MatrixBigram) -> None:
             text = f"{value:g}" if value in (0, 1) else f"{value:e}"
             fields.append(text if count == 1 else f"{text}*{count}")
         lines.append(" ".join(fields) + "\n")
-    write_text(path, "".join(lines))
+    write_text(path, "".join(lines), "HLANGMODOFILTER")
 
 
 def read_matrix_bigram(path: StrPath) -> MatrixBigram:
     """Read a matrix of at most `MOST_MATRIX_WORDS` words, one row on each line."""
-    lines = list(numbered_lines(read_text(path)))
+    lines = list(numbered_lines(read_text(path, "HLANGMODFILTER")))
     if not 2 <= len(lines) <= MOST_MATRIX_WORDS:
         cause = f"a matrix bigram has 2 to {MOST_MATRIX_WORDS:,} lines, not {len(lines):,}"
         raise RevhtkError(cause, path=path, remedy="use a back-off bigram (-n)")

@@ -66,4 +66,4 @@ def write_lattice(
             + (f"a={arc.acoustic:<9.2f} " if "a" in fields else "")
             + (f"l={arc.language:<7.3f} " if "l" in fields else "")
         )
-    write_text(path, "\n".join(lines) + "\n")
+    write_text(path, "\n".join(lines) + "\n", "HNETOFILTER")
