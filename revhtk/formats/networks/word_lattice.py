@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 from revhtk.errors import StrPath
 from revhtk.formats.dictionary import Dictionary, Pronunciation
+from revhtk.formats.files import write_bytes
+from revhtk.formats.networks.binary import text_to_binary
 from revhtk.formats.networks.lattice import NULL_WORD
-from revhtk.formats.text import escape, write_text
+from revhtk.formats.text import encode_text, escape
 
 DEFAULT_FIELDS = "tval"
 
@@ -44,7 +46,7 @@ def write_lattice(
     """Write a lattice whose frames are ``period`` (in 100 ns) apart, below the lines of ``header``.
 
     ``fields`` are HVite's ``-q``: A words on arcs, t times, v variants, a acoustic scores and
-    l language model scores.
+    l language model scores; B writes the numbers in binary.
     """
 
     def word(node: int) -> str:
@@ -66,4 +68,5 @@ def write_lattice(
             + (f"a={arc.acoustic:<9.2f} " if "a" in fields else "")
             + (f"l={arc.language:<7.3f} " if "l" in fields else "")
         )
-    write_text(path, "\n".join(lines) + "\n", "HNETOFILTER")
+    raw = encode_text("\n".join(lines) + "\n")
+    write_bytes(path, text_to_binary(raw) if "B" in fields else raw, "HNETOFILTER")
