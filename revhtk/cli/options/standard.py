@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from revhtk import __version__
+from revhtk.cli.tools import TOOLS
 
 if TYPE_CHECKING:
     from revhtk.formats.settings.config import Config
@@ -167,7 +168,8 @@ class HtkCommand(click.Command):
 
 def is_called_by_htk_name() -> bool:
     """Whether the running command stands in for HTK's tool, as a shim does, or is a Lite one."""
-    return not (click.get_current_context().info_name or "").endswith("Lite")
+    name = os.path.basename(click.get_current_context().info_name or "")
+    return any(name == tool.htk_name for tool in TOOLS.values())
 
 
 def no_effect(option: str, metavar: str | None, reason: str) -> Callable[[Function], Function]:
