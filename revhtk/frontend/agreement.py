@@ -50,6 +50,7 @@ def check_lifter(front_end: FrontEnd, kind: ParameterKind, variances: np.ndarray
     lifter = front_end.lifter
     gains = np.abs(1 + lifter / 2 * np.sin(np.pi * order / (lifter or 1))) + 1e-3
     deviations = np.sort(np.sqrt(seen) / gains, axis=None) / (1 + front_end.use_power)
+    deviations /= front_end.cepstral_scale
     usual = deviations[len(deviations) // 2]
     if not _DEVIATIONS[0] <= usual <= _DEVIATIONS[1]:
         setting = front_end.config.find("CEPLIFTER", module="HPARM")

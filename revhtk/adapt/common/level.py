@@ -145,9 +145,12 @@ def _shapes(spectra: Spectra) -> np.ndarray:
 def _level_column(spectra: Spectra, front_end: FrontEnd) -> np.ndarray:
     """(G,) the estimated levels as the last static, placed as normalisation would place it."""
     mixtures, bands, kind = spectra.models.mixtures, spectra.bands, spectra.models.kind
-    levels = DECIBEL * estimate_levels(spectra)
-    weights = spectra.stays[mixtures.owners] * mixtures.weights
-    levels += TYPICAL_LEVEL * DECIBEL - np.average(levels, weights=weights)
+    if bands.has_energy and bands.energy_shares is None:  # only the energy was missing
+        levels = spectra.gaussians[:, : bands.mel_count].mean(axis=1)
+    else:
+        levels = DECIBEL * estimate_levels(spectra)
+        weights = spectra.stays[mixtures.owners] * mixtures.weights
+        levels += TYPICAL_LEVEL * DECIBEL - np.average(levels, weights=weights)
     if bands.has_energy:
         shares = 1 / bands.mel_count if bands.energy_shares is None else bands.energy_shares
         levels += np.log((np.exp(_shapes(spectra)) * shares).sum(axis=1))
