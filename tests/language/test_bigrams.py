@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from support.language import hlstats_job, lay_out, take_outputs
 
-from revhtk import bigram_network, random_sentences, read_network
+from revhtk import bigram_network, random_sentences, read_network, word_loop, write_network
 from revhtk.formats.networks.bigrams import read_backoff_bigram, read_matrix_bigram
 
 SENTENCES = ["a b a b", "a x zz c", "!ENTER b c a b !EXIT"]
@@ -198,3 +198,10 @@ def test_networks_against_htk(run, htk, options, form):
     htk("HBuild", "-x", "ours", "all", "ours.again")
     for name in ("ours", "ours.again"):
         assert steps(read_network(name)) == pytest.approx(steps(read_network("theirs")), abs=0.006)
+
+
+def test_a_binary_network_may_hold_any_byte_and_any_word(tmp_path):
+    network = word_loop([*(f"w{number}" for number in range(300)), "a S=1", "l~abcd", "\\"])
+    write_network(tmp_path / "net", network, binary=True)
+    read = read_network(tmp_path / "net")
+    assert (read.words, list(read.links())) == (network.words, list(network.links()))
