@@ -50,6 +50,11 @@ _TRACE_ALTERNATIVES = 2
 @click.option("-u", "unit", type=Real(1e-6), metavar="HOURS", help="The unit of time of -w.")
 @click.option("-w", "spotting", is_flag=True, help="Score word spotting.")
 @click.option("-z", "null", default="???", metavar="S", help="Use S for ???, the ignored word.")
+@click.option(
+    "--transcripts",
+    metavar="PATH",
+    help="Take the references from lines of names and words, or from a folder; implies -c.",
+)
 @click.option("--table", is_flag=True, help="Score each RECFILE apart, into one table.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def command(
@@ -78,6 +83,7 @@ def command(
     unit: float | None,
     spotting: bool,
     null: str,
+    transcripts: str | None,
     table: bool,
     as_json: bool,
 ) -> None:
@@ -98,12 +104,14 @@ def command(
         raise click.UsageError("-w does not go with -f, -k, -p, -t, --table or --json")
     if table and not as_json and (each_file or confusions or alignments or nist_layout):
         raise click.UsageError("--table takes -f, -p and -t only with --json, and no -h")
+    if transcripts and (mlfs or folder or extension != "lab"):
+        raise click.UsageError("--transcripts takes the place of -I, -L and -X")
     if unit and not spotting:
         warn("-u has no effect without -w")
     settings = ScoringSettings(
         equivalents,
         null,
-        ignore_case or config.flag("IGNORECASE", False),
+        ignore_case or bool(transcripts) or config.flag("IGNORECASE", False),
         strip or config.flag("STRIPCONTEXT", False),
         nist,
         best_of,
@@ -119,14 +127,19 @@ def command(
         raise RevhtkError("is an MLF, not a list of labels", path=label_list, remedy=remedy)
     labels = [label.upper() for label in labels] if settings.ignore_case else labels
     style = LabelStyle.from_config(config, reference_format)
-    references = LabelSource(mlfs, folder=folder, extension=extension, style=style)
+    if transcripts:
+        from revhtk.formats.labels.collections import open_transcripts
+
+        references = open_transcripts(transcripts, style)
+    else:
+        references = LabelSource(mlfs, folder=folder, extension=extension, style=style)
     mask = mask or config.text("SPEAKERMASK", None)
     test = _Test(references, settings, most, Failures())
     layout = (
         reports.NistReport if nist_layout or config.flag("NISTSCORE", False) else reports.HtkReport
     )
     report = layout(
-        mlfs[-1] if mlfs else folder or "",
+        mlfs[-1] if mlfs else transcripts or folder or "",
         files,
         mask is not None,
         sentence_name or config.text("PHRASELABEL", "SENT"),
