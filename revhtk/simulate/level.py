@@ -23,19 +23,21 @@ def active_level(samples: np.ndarray, rate: float) -> float:
     envelope = convolve(np.abs(samples), (1 - decay) ** 2 * (lags + 1) * decay**lags)
     hangover = round(HANGOVER * rate)
 
-    # Thresholds are powers of two. Go down from the highest until the margin is passed.
-    threshold = 2.0 ** (int(np.frexp(envelope.max())[1]) - 1)
-    above: tuple[float, float] | None = None
-    while True:
-        crossings = np.flatnonzero(np.diff(envelope >= threshold, prepend=False, append=False))
+    # Thresholds are powers of two, and the lowest that comes within the margin counts: near the
+    # peaks, where little is active, the level rises again. None below the first can come within it.
+    lowest = min(np.sqrt(energy / len(samples)) * 10 ** (-MARGIN_DB / 20), envelope.max())
+    threshold = 2.0 ** (int(np.frexp(lowest)[1]) - 1)
+    below: tuple[float, float] | None = None
+    while (over := envelope >= threshold).any():
+        crossings = np.flatnonzero(np.diff(over, prepend=False, append=False))
         lengths = np.diff(crossings, append=len(samples))  # above and below it in turn
         active = lengths[::2].sum() + np.minimum(lengths[1::2], hangover).sum()
         level_db = 10 * np.log10(energy / active)
         excess = level_db - 20 * np.log10(threshold) - MARGIN_DB
-        if excess >= 0:
+        if excess <= 0:
+            if below is not None:
+                level_db += (below[0] - level_db) * excess / (excess - below[1])
             break
-        above = level_db, excess
-        threshold /= 2
-    if above is not None:
-        level_db += (above[0] - level_db) * excess / (excess - above[1])
+        below = level_db, excess
+        threshold *= 2
     return float(10 ** (level_db / 20))

@@ -17,6 +17,7 @@ from revhtk.formats.settings.config import Config
 from revhtk.formats.text import split_fields, write_text
 from revhtk.runtime.parallel import run_tasks
 from revhtk.runtime.progress import progress
+from revhtk.runtime.rates import note_recording
 from revhtk.simulate.conditions import Condition
 from revhtk.simulate.distort import add_noise, avoid_clipping, reverberate
 from revhtk.simulate.manifest import write_manifest
@@ -113,11 +114,14 @@ def _name_recordings(entries: Sequence[ScriptEntry], mask: str | None) -> list[_
 
 def _check_nothing_is_overwritten(plan: _Plan, recordings: Sequence[_Recording]) -> None:
     folders = tuple(os.path.realpath(f"{plan.folder}/{c.name}") + os.sep for c in plan.conditions)
-    for recording in recordings:
-        if os.path.realpath(recording.entry.physical).startswith(folders):
+    sources = [
+        name for c in plan.conditions for name in (*c.room, *c.noise) if os.path.exists(name)
+    ]
+    for name in (*(recording.entry.physical for recording in recordings), *sources):
+        if (os.path.realpath(name) + os.sep).startswith(folders):
             cause = "lies in the folder of a set that is to be written"
             remedy = "choose another output folder or name"
-            raise RevhtkError(cause, path=recording.entry.physical, remedy=remedy)
+            raise RevhtkError(cause, path=name, remedy=remedy)
 
 
 def _prepare_sources(plan: _Plan, recordings: Sequence[_Recording]) -> None:
@@ -155,6 +159,7 @@ def _simulate_recording(plan: _Plan, recording: _Recording) -> list[Record] | Re
         audio = _read(recording.entry, plan.config)
     except RevhtkError as error:
         return error
+    note_recording(audio.rate, recording.entry.physical)
     records = []
     for condition in plan.conditions:
         try:
@@ -164,7 +169,8 @@ def _simulate_recording(plan: _Plan, recording: _Recording) -> list[Record] | Re
             return error
         path = os.path.join(plan.folder, condition.name, recording.name)
         write_wav(path, Audio(samples.astype(np.float32, copy=False), audio.period))
-        records.append({"file": recording.name, "source": recording.entry.physical, **facts})
+        origin = {"file": recording.name, "source": recording.entry.physical, "rate": audio.rate}
+        records.append(origin | facts)
     return records
 
 

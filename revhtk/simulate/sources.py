@@ -1,15 +1,15 @@
 """The impulse responses and noise clips that a condition draws from."""
 
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.audio.files import read_audio
+from revhtk.formats.audio.folders import list_recordings
 from revhtk.formats.settings.config import Config
 from revhtk.simulate.conditions import Condition
 from revhtk.simulate.noises import CLIP_COUNT, NOISES, generate_noise
@@ -18,8 +18,6 @@ from revhtk.simulate.signals import generator, resample
 
 POSITIONS = 8
 """The placings of speaker and microphone in a simulated room, each with its own T60."""
-
-_AUDIO_ENDINGS = (".wav", ".flac", ".sph", ".nist")
 
 
 @dataclass(frozen=True)
@@ -38,7 +36,7 @@ class Sources:
         # Only the choice of a channel applies: these files have their own format and rate.
         mode = config.text("STEREOMODE", None, module="HWAVE")
         self._config = Config().updated(STEREOMODE=mode)
-        self._files: Callable[..., list[str]] = cache(_audio_files)
+        self._listed: dict[tuple[str, ...], list[str]] = {}
         self._clips: dict[tuple[object, ...], Clip] = {}
 
     def response_count(self, condition: Condition) -> int:
@@ -83,6 +81,11 @@ class Sources:
             self._clips[key] = Clip(samples.astype(np.float32), {"noise": name})
         return self._clips[key]
 
+    def _files(self, names: tuple[str, ...], built_in: Collection[str]) -> list[str]:
+        if names not in self._listed:
+            self._listed[names] = _audio_files(names, built_in)
+        return self._listed[names]
+
     def _read(self, path: str, rate: int) -> np.ndarray:
         audio = read_audio(path, self._config)
         if not audio.samples.any():
@@ -94,14 +97,7 @@ def _audio_files(names: Sequence[str], built_in: Collection[str]) -> list[str]:
     files = []
     for name in names:
         if os.path.isdir(name):
-            found = [
-                os.path.join(name, each)
-                for each in sorted(os.listdir(name))
-                if each.lower().endswith(_AUDIO_ENDINGS) and not each.startswith(".")
-            ]
-            if not found:
-                raise RevhtkError("holds no WAV, FLAC or NIST files", path=name)
-            files += found
+            files += sorted(list_recordings(name, recursive=False))
         elif os.path.exists(name):
             files.append(name)
         else:

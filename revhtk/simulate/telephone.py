@@ -43,10 +43,14 @@ def _commands(program: str, codec: str, bit_rate: int) -> tuple[list[str], list[
         return [*start, *raw, *coded, *mode, "-"], [*start, *coded, "-", *raw]
     start = ["ffmpeg", "-v", "error"]
     raw = ["-f", "s16le", "-ar", "8000", "-ac", "1"]
-    encoder = ["-c:a", "libgsm" if codec == "gsm" else "libopencore_amrnb", "-b:a", str(bit_rate)]
+    encoder, decoder = ["-c:a", "libgsm", "-b:a", str(bit_rate)], []
+    if codec == "amr":
+        # Like sox, send pauses as comfort noise (DTX), which ffmpeg's own decoder cannot play.
+        decoder = ["-c:a", "libopencore_amrnb"]
+        encoder = [*decoder, "-b:a", str(bit_rate), "-dtx", "1"]
     return (
         [*start, *raw, "-i", "pipe:0", *encoder, "-f", codec, "pipe:1"],
-        [*start, "-f", codec, "-i", "pipe:0", *raw, "pipe:1"],
+        [*start, "-f", codec, *decoder, "-i", "pipe:0", *raw, "pipe:1"],
     )
 
 

@@ -33,9 +33,15 @@ def literal_level_db(samples, rate):
                 active[j], held[j] = active[j] + 1, 0
             elif held[j] < hangover:
                 active[j], held[j] = active[j] + 1, held[j] + 1
+    return first_crossing(samples, active)
+
+
+def first_crossing(samples, active):
+    """The level at which the margin is first reached, from the lowest threshold up."""
     levels = [10 * math.log10((samples.astype(float) ** 2).sum() / a) for a in active if a]
-    margins = [level - decibels(c) for level, c in zip(levels, thresholds, strict=False)]
-    return np.interp(15.9, margins[::-1], levels[::-1])
+    margins = [level - decibels(2.0**j) for j, level in enumerate(levels)]
+    j = next(j for j, margin in enumerate(margins) if margin <= 15.9)
+    return np.interp(15.9, [margins[j], margins[j - 1]], [levels[j], levels[j - 1]])
 
 
 @pytest.mark.parametrize("gain", [1, 0.3, 7])
@@ -44,6 +50,21 @@ def test_active_level_is_that_of_the_literal_method(gain):
     assert decibels(active_level(samples, 8000)) == pytest.approx(
         literal_level_db(samples, 8000), abs=0.01
     )
+
+
+@pytest.mark.parametrize("seconds", [3, 30, 200])
+def test_a_loud_moment_in_a_long_recording_is_no_crossing(seconds):
+    from scipy.signal import lfilter
+
+    speech = np.resize(speak(["ONE", "OH", "ZERO"]).samples / 8, 8000 * seconds)
+    speech[4000:4800] *= 6
+    g = math.exp(-1 / 240)
+    for gain in 2 ** np.linspace(-1, 0, 4, endpoint=False):
+        envelope = lfilter([(1 - g) ** 2], [1, -2 * g, g * g], np.abs(gain * speech))
+        times = np.arange(len(speech))
+        last = (np.maximum.accumulate(np.where(envelope >= 2**j, times, -9999)) for j in range(15))
+        expected = first_crossing(gain * speech, [(times - at <= 1600).sum() for at in last])
+        assert decibels(active_level(gain * speech, 8000)) == pytest.approx(expected, abs=0.01)
 
 
 def test_pauses_do_not_lower_the_active_level():
@@ -126,6 +147,16 @@ def test_codecs_distort_a_little_and_keep_the_timing(program, codec, bit_rate, m
     heard = transmit(vowel, 8000, codec, bit_rate, program)
     assert np.correlate(heard, vowel[100:-100]).argmax() == 100
     assert 3 < decibels(vowel.std() / (heard - vowel).std()) < 30
+
+
+def test_sox_and_ffmpeg_agree_on_the_noise_in_the_pauses_of_amr():
+    noisy = speak(["ONE"]).samples
+    noisy = np.pad(noisy, 8000) + np.random.default_rng(0).normal(0, 50, len(noisy) + 16000)
+    try:
+        heard = [transmit(noisy, 8000, "amr", 12200, program) for program in ("sox", "ffmpeg")]
+    except (RevhtkError, FileNotFoundError):
+        pytest.skip("needs both sox and ffmpeg with AMR")
+    np.testing.assert_array_equal(*heard)
 
 
 def test_a_missing_codec_program_is_named(monkeypatch, tmp_path):

@@ -1,7 +1,5 @@
 """revhtk simulate: put clean recordings into rooms, noise and channels."""
 
-from typing import Any
-
 import click
 
 from revhtk.cli.options.standard import Standard, htk_command, jobs_option
@@ -43,12 +41,17 @@ def command(
     out: str,
     grid: str | None,
     chosen: tuple[str, ...],
+    room: tuple[str, ...],
+    t60: list[str] | None,
+    noise: tuple[str, ...],
+    snr: list[str] | None,
+    band: str | None,
+    codec: str | None,
     name: str | None,
     mask: str | None,
     seed: int,
     jobs: int,
     files: tuple[str, ...],
-    **parts: Any,
 ) -> None:
     """Put clean recordings into rooms, noise and telephone channels.
 
@@ -64,12 +67,20 @@ def command(
     from revhtk.simulate.conditions import parse_conditions, read_grid
     from revhtk.simulate.sets import simulate_sets
 
-    given = {key: list(v) if isinstance(v, tuple) else v for key, v in parts.items() if v}
-    if grid is None and (chosen or not (given or name)):
+    parts = {
+        "room": [*room],
+        "t60": t60,
+        "noise": [*noise],
+        "snr": snr,
+        "band": band,
+        "codec": codec,
+    }
+    keys = {key: value for key, value in parts.items() if value}  # as in a grid's table
+    if grid is None and (chosen or not (keys or name)):
         raise click.UsageError("give --grid, or --room, --noise, --band or --codec without --set")
-    if grid is not None and (given or name):
-        raise click.UsageError(f"--{next(iter(given), 'name')} cannot be combined with --grid")
-    conditions = parse_conditions(Table(name or "", given)) if grid is None else read_grid(grid)
+    if grid is not None and (keys or name):
+        raise click.UsageError(f"--{next(iter(keys), 'name')} cannot be combined with --grid")
+    conditions = parse_conditions(Table(name or "", keys)) if grid is None else read_grid(grid)
     if chosen:
         known = {condition.name: condition for condition in conditions}
         if unknown := [each for each in chosen if each not in known]:
