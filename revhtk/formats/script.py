@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from revhtk.errors import RevhtkError, StrPath
-from revhtk.formats.text import BLANKS, numbered_lines, read_text, split_fields
+from revhtk.formats.text import BLANKS, read_text, split_fields
 
 MOST_SPACES_IN_A_NAME = 32
-"""A name with more blanks than this must be quoted."""
+"""A name with more blanks than this must be quoted, or have its line to itself."""
 
 _SPAN = re.compile(r"\[ *(-?[0-9]{1,18}) *, *(-?[0-9]{1,18}) *\]\Z")
 _WORD = re.compile(f"[^{BLANKS}]+")
@@ -28,7 +28,7 @@ class ScriptEntry:
 
 def parse_entry(text: str) -> ScriptEntry:
     """Read a plain or an extended file name."""
-    if "=" not in text and not text.endswith("]"):
+    if ("=" not in text and not text.endswith("]")) or os.path.isfile(text):
         return ScriptEntry(text, text)
     name, span = text, None
     if match := _SPAN.search(text):
@@ -39,6 +39,10 @@ def parse_entry(text: str) -> ScriptEntry:
                 remedy="write [first,last] with 0 <= first <= last",
             )
     logical, equals, physical = name.partition("=")
+    if "=" in physical and not os.path.exists(physical):  # the logical name may hold one too
+        cuts = (found.start() for found in re.finditer("=", name[:4096]))
+        at = next((at for at in cuts if os.path.isfile(name[at + 1 :])), len(logical))
+        logical, physical = name[:at], name[at + 1 :]
     # Folders such as snr=10 are common, so a name that exists is no alias.
     if not equals or os.path.exists(name):
         logical = physical = name
@@ -49,37 +53,53 @@ def parse_entry(text: str) -> ScriptEntry:
 
 def _exists(text: str) -> bool:
     name = _SPAN.sub("", text).replace("\\", "/")
-    return os.path.isfile(name) or os.path.isfile(name.partition("=")[2])
+    return any(map(os.path.isfile, (text, name, name.partition("=")[2])))
 
 
 def _split_line(line: str, pairs: bool) -> list[str]:
-    """Split a line into names. Unquoted blanks belong to a name if only then it exists."""
+    """Split a line into names. Blanks and quotes belong to a name if only then it exists."""
     fields = split_fields(line, escapes=False)
-    if len(fields) == 1 or (pairs and len(fields) == 2) or len(fields) > 2 * MOST_SPACES_IN_A_NAME:
+    is_quoted = '"' in line or "'" in line
+    if len(fields) == 1 + pairs and not is_quoted:
+        # With pairs, "my a.wav" may be a source whose target is on the next line.
+        return [line] if pairs and not _exists(fields[0]) and _exists(line) else fields
+    if fields == [line] or (len(fields) == 1 + pairs and _exists(fields[0]) and not _exists(line)):
         return fields
+    if _exists(line):
+        return [line]
     words = list(_WORD.finditer(line))
-    if [word[0] for word in words] != fields:
+    if len(words) > 2 * MOST_SPACES_IN_A_NAME:
         return fields
     names: list[str] = []
     at = 0
     while at < len(words):
-        rest = fields[at:]
-        is_target = pairs and names and names[-1] != "+" and rest[0] != "+"
-        if is_target:
+        rest = line[words[at].start() :]
+        pieces = split_fields(rest, escapes=False)
+        if pairs and names and names[-1] != "+" and pieces[0] != "+":
             # A piece with an extension ends a name, so the line holds further pairs.
-            if any(_EXTENSION.search(piece) for piece in rest[:-1]) or any(map(_exists, rest[1:])):
-                return names + rest
-            return [*names, line[words[at].start() :]]
-        joined = (line[words[at].start() : word.end()] for word in words[at:])
-        count = next((n for n, name in enumerate(joined, 1) if name == "+" or _exists(name)), 1)
-        names.append(line[words[at].start() : words[at + count - 1].end()])
-        at += count
+            if len(pieces) == 1 or any(map(_EXTENSION.search, pieces[:-1])):
+                return names + pieces
+            return names + pieces if any(map(_exists, pieces[1:])) else [*names, rest]
+        spelt = [line[words[at].start() : word.end()] for word in words[at:]]
+        count = next((n for n, name in enumerate(spelt, 1) if name == "+" or _exists(name)), 0)
+        names.append(spelt[count - 1] if count else pieces[0])
+        ends = (
+            n
+            for n, name in enumerate(spelt, 1)
+            if name in (pieces[0], name[0] + pieces[0] + name[0])
+        )
+        at += count or next(ends, 1)
     return names
 
 
 def script_names(path: StrPath, *, pairs: bool = False) -> Iterator[tuple[int, str]]:
     """Yield each name in a script with its line. ``pairs``: lines are ``source target``."""
-    for number, line in numbered_lines(read_text(path)):
+    for number, padded in enumerate(read_text(path).split("\n"), 1):
+        if not (line := padded.strip(BLANKS)):
+            continue
+        if line != padded and os.path.isfile(padded):
+            yield number, padded
+            continue
         for name in _split_line(line, pairs):
             yield number, name
 
