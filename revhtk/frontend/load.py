@@ -6,13 +6,14 @@ from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.parameters import Parameters, decode_parameters
 from revhtk.formats.script import ScriptEntry
-from revhtk.formats.sources import FeatureFile, Recording, open_source
+from revhtk.formats.sources import FeatureFile, Recording, nominal_rate, open_source
 from revhtk.frontend.analysis.qualifiers import Features
 from revhtk.frontend.convert import convert_features, obstacle_to_conversion
 from revhtk.frontend.extract import extract_features, features_from_samples
-from revhtk.frontend.postprocess import TRANSFORMED, transformed
+from revhtk.frontend.postprocess import TRANSFORMED, imelda_transform, transformed
 from revhtk.frontend.settings import FrontEnd
 from revhtk.frontend.sides import Side, find_side
+from revhtk.runtime.rates import note_recording
 
 __all__ = ["Features", "extract_features", "load_features"]
 
@@ -22,16 +23,34 @@ def load_features(
     front_end: FrontEnd,
     *,
     expect: tuple[ParameterKind, int] | None = None,
+    model_rate: int | None = None,
 ) -> Features:
     """Read audio or features, and convert them to ``TARGETKIND``.
 
     ``expect`` is the kind and the vector size of the models. It stands in for a missing
-    ``TARGETKIND``, and features that contradict it are refused.
+    ``TARGETKIND``, and features that contradict it are refused. So is audio at another rate than
+    ``model_rate``, in Hz, unless ``RESAMPLE`` is set.
     """
     if not isinstance(entry, ScriptEntry):
         entry = ScriptEntry(os.fspath(entry), os.fspath(entry))
-    source = open_source(entry.physical, front_end.config, entry.span)
+    config = front_end.config
+    if model_rate and not front_end.source_rate and config.flag("RESAMPLE", False, module="HWAVE"):
+        config = config.updated(SOURCERATE=1e7 / model_rate)
+    source = open_source(entry.physical, config, entry.span)
+    if model_rate and isinstance(source, Recording):
+        _check_rate(source, entry, front_end, model_rate, "the models are")
     return features_of(source, entry, front_end, expect)
+
+
+def _check_rate(
+    source: Recording, entry: ScriptEntry, front_end: FrontEnd, rate: int, whose: str
+) -> None:
+    # BASEBAND is there to give the same features at either rate.
+    if abs(source.period - 1e7 / rate) >= 1 and not front_end.methods.baseband:
+        own = nominal_rate(source.period)
+        cause = f"is read at {own} Hz, but {whose} for {rate} Hz"
+        remedy = f"set SOURCERATE = {1e7 / rate:g} and RESAMPLE = T to convert it"
+        raise RevhtkError(cause, path=entry.physical, remedy=remedy)
 
 
 def features_of(
@@ -48,7 +67,11 @@ def features_of(
             # Without so much as a frame rate, the default filters would only be a guess.
             if kind is None and front_end.config.find("TARGETRATE", module="HPARM"):
                 kind = wanted
+            if (imelda := front_end.methods.imelda) and (rate := imelda_transform(imelda).rate):
+                _check_rate(source, entry, front_end, rate, "the IMELDA transform is")
             features = features_from_samples(source, source.period, front_end, kind, side)
+            if not front_end.methods.baseband and not front_end.source_rate:
+                note_recording(nominal_rate(source.period), entry.physical)
         else:
             features = _converted(decode_parameters(*source, entry.span), front_end, wanted, side)
         if expect and (features.kind, features.values.shape[1]) != (wanted, expect[1]):

@@ -23,6 +23,12 @@ def _cached_transform(path: str, _stamp: object) -> "Transform":
     return read_transform(path)
 
 
+def imelda_transform(path: str) -> "Transform":
+    """The transform in a file, which is read again only when it has changed."""
+    status = os.stat(path) if os.path.exists(path) else None
+    return _cached_transform(path, status and (status.st_ino, status.st_mtime_ns))
+
+
 def transformed(features: Features, front_end: FrontEnd, side: Side = NO_SIDE) -> Features:
     """``features`` scaled to the variance of ``VARSCALEFN``, then transformed by ``IMELDA``."""
     if side.scale is not None:
@@ -30,8 +36,7 @@ def transformed(features: Features, front_end: FrontEnd, side: Side = NO_SIDE) -
         features = Features(features.values * scale, features.kind, features.period)
     if (path := front_end.methods.imelda) is None:
         return features
-    status = os.stat(path) if os.path.exists(path) else None
-    transform = _cached_transform(path, status and (status.st_ino, status.st_mtime_ns))
+    transform = imelda_transform(path)
     size, inputs = features.values.shape[1], transform.matrix.shape[1]
     if (features.kind, size) != (transform.kind, inputs):
         raise RevhtkError(

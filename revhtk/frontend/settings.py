@@ -6,7 +6,9 @@ from functools import partial
 from revhtk.errors import RevhtkError, warn
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.settings.config import Config
+from revhtk.formats.sources import nominal_rate
 from revhtk.frontend.robust.settings import FeatureMethods
+from revhtk.runtime.rates import note_configured
 
 SECOND = 1e7
 """One second in HTK's unit of time."""
@@ -137,6 +139,8 @@ def _source_rate(config: Config, module: str) -> float | None:
         cause = f"SOURCERATE is a period in units of 100 ns, so this is {SECOND / period:.0f} Hz"
         remedy = f"for {period:.0f} Hz write {SECOND / period:g}"
         warn(cause, path=setting.path, line=setting.line, remedy=remedy)
+    if period >= 1:
+        note_configured(nominal_rate(period))
     return period or None
 
 

@@ -32,7 +32,10 @@ def scheduler(tmp_path_factory):
     with distributed.LocalCluster(n_workers=0, **options, **quiet) as local:
         start = {
             "cwd": tmp_path_factory.mktemp("elsewhere"),
-            "env": {**os.environ, "PYTHONPATH": str(Path(__file__).parents[1])},
+            "env": {
+                **os.environ,
+                "PYTHONPATH": os.pathsep.join(map(str, Path(__file__).parents[1:3])),
+            },
             "stderr": subprocess.DEVNULL,
         }
         command = [sys.executable, "-c", WORKER, local.scheduler_address]
@@ -76,6 +79,28 @@ def test_a_worker_may_die_in_the_middle(scheduler, tmp_path):
     results = run_tasks(die_once, tmp_path / "died", range(30), cluster=address)
     assert list(results) == list(range(30))
     assert sorted(worker.poll() is None for worker in workers) == [False, True]
+
+
+def test_a_scheduler_needs_no_revhtk_and_a_worker_without_it_is_named(tmp_path):
+    code = """
+import asyncio, sys
+sys.modules["revhtk"] = None
+import distributed
+async def serve():
+    local = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    async with distributed.Scheduler(port=0, dashboard=False, **local) as scheduler:
+        async with distributed.Worker(scheduler.address, nthreads=1, **local) as worker:
+            print(scheduler.address, flush=True)
+            await worker.finished()
+asyncio.run(serve())
+"""
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+    with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path, **streams) as server:
+        try:
+            with pytest.raises(RevhtkError, match=r"a worker on .* lacks revhtk"):
+                list(run_tasks(square, 0, [1], cluster=server.stdout.readline().strip()))
+        finally:
+            server.kill()
 
 
 def test_no_scheduler(monkeypatch):

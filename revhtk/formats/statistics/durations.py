@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.text import escape, numbered_lines, read_text, split_fields, write_text
+from revhtk.runtime.rates import rate_of_run
 
 POSITIONS = ("isolated", "initial", "medial", "final")
 MAX_STRETCH = 10.0
@@ -30,6 +31,7 @@ def write_durations(path: StrPath, durations: Durations) -> None:
 
     lines = [
         f"{_MAGIC} {_VERSION}",
+        *([f"# measured at {rate} Hz; they hold at any rate"] if (rate := rate_of_run()) else []),
         f"# factors: {' '.join(POSITIONS)}",
         " ".join(["pauses", *map(escape, durations.pauses)]),
         f"default {numbers(durations.default)}",

@@ -8,6 +8,7 @@ import numpy as np
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.text import read_text, write_text
+from revhtk.runtime.rates import rate_of_run
 
 VERSION = 1
 
@@ -21,12 +22,16 @@ class Transform:
 
     kind: ParameterKind
     matrix: np.ndarray
+    rate: int | None = None
+    """Of the audio that it was estimated on, in Hz, if that is known."""
 
 
 def write_transform(path: StrPath, transform: Transform) -> None:
     """Write a transform, with a row of its matrix on each line."""
     rows = ",\n".join(f"[{', '.join(f'{x:.8e}' for x in row)}]" for row in transform.matrix)
     head = f'"format": "{_FORMAT}", "version": {VERSION}, "kind": "{transform.kind}"'
+    if rate := transform.rate or rate_of_run():
+        head += f', "rate": {rate}'
     write_text(path, f'{{{head}, "matrix": [\n{rows}\n]}}\n')
 
 
@@ -56,4 +61,6 @@ def read_transform(path: StrPath) -> Transform:
         raise broken from None
     if matrix.ndim != 2 or not matrix.size or not (np.abs(matrix) < _LARGEST_ENTRY).all():
         raise broken
-    return Transform(kind, matrix.astype(np.float32))
+    if (rate := fields.get("rate")) is not None and not (type(rate) is int and 0 < rate < 10**7):
+        raise broken
+    return Transform(kind, matrix.astype(np.float32), rate)
