@@ -122,7 +122,6 @@ class FrontEnd:
     def obstacle_to_bands(self) -> str | None:
         """The setting, if any, after which features are no longer log mel bands or their DCT."""
         in_use = {
-            "CEPSCALE": self.cepstral_scale != 1,
             "V1COMPAT": self.version_1,
             "VARSCALEFN": "VARSCALEFN" in self.side_keys,
             "HIGHBANDS": self.methods.high_bands,
