@@ -65,6 +65,8 @@ def rate_of_run() -> int | None:
 def rate_to_record(recorded: int | None) -> int | None:
     """The rate for models that are being written, and that had the rate ``recorded``."""
     rate = rate_of_run()
+    if len(_watch.heard or _watch.configured) > 1:
+        return None
     if recorded is None:
         return rate if _watch.is_recorded else None
     if rate is None or rate == recorded:

@@ -56,8 +56,8 @@ def test_active_level_is_that_of_the_literal_method(gain):
 def test_a_loud_moment_in_a_long_recording_is_no_crossing(seconds):
     from scipy.signal import lfilter
 
-    speech = np.resize(speak(["ONE", "OH", "ZERO"]).samples / 8, 8000 * seconds)
-    speech[4000:4800] *= 6
+    speech = np.resize(speak(["ONE", "OH", "ZERO"]).samples / 2, 8000 * seconds)
+    speech[4000:5600] = 6 * speech.std() * np.sin(np.arange(1600))
     g = math.exp(-1 / 240)
     for gain in 2 ** np.linspace(-1, 0, 4, endpoint=False):
         envelope = lfilter([(1 - g) ** 2], [1, -2 * g, g * g], np.abs(gain * speech))
