@@ -110,7 +110,7 @@ def test_a_signal_ends_the_workers_and_spares_the_old_output(sh, name):
 @pytest.mark.parametrize(
     "line",
     [
-        "HCopyLite -C cfg a.wav b.wav",
+        "HCopyLite -O WAV a.wav b.wav",
         "HLEdLite -d dict -l * -i words.mlf ex.led words.mlf",
         "HAdaptRev -C cfg -H models -M . --t60 0.5 list",
     ],

@@ -148,6 +148,7 @@ class HtkCommand(click.Command):
     def invoke(self, ctx: click.Context) -> Any:
         from revhtk.formats.filters import using_filters
         from revhtk.formats.settings.config import read_config
+        from revhtk.runtime.rates import watching_rates
 
         take = ctx.params.pop
         if take("_echo"):
@@ -162,13 +163,19 @@ class HtkCommand(click.Command):
         if (trace := take("_trace")) is None:
             trace = config.integer("TRACE", 0)
         ctx.params["standard"] = Standard(config, take("_scripts"), trace)
-        with using_filters(config):
+        # Under HTK's names, models are written exactly as HTK writes them.
+        record = not _is_htk_name(ctx)
+        with using_filters(config), watching_rates(record=record):
             return super().invoke(ctx)
 
 
 def is_called_by_htk_name() -> bool:
     """Whether the running command stands in for HTK's tool, as a shim does, or is a Lite one."""
-    name = os.path.basename(click.get_current_context().info_name or "")
+    return _is_htk_name(click.get_current_context())
+
+
+def _is_htk_name(ctx: click.Context) -> bool:
+    name = os.path.basename(ctx.info_name or "")
     return any(name == tool.htk_name for tool in TOOLS.values())
 
 
