@@ -205,9 +205,9 @@ def _constrained(
             a, b = float(direction[1:] @ cofactors), float(start[1:] @ cofactors)
             if a <= 0 or count <= 0:
                 continue
-            # Of the roots of aα² + bα = β, the one of b's sign is the more likely.
+            # Of the roots of aα² + bα = β, the one of b's sign is the more likely; in a tie, +.
             root = (b * b + 4 * a * count) ** 0.5
-            row = start + 2 * count / (b + root if b >= 0 else b - root) * direction
+            row = start + 2 * count / (b + root if b > -1e-4 * root else b - root) * direction
             change = (row[1:] - rows[i, 1:]) @ inverse
             inverse = inverse - cofactors[:, None] * (change / (1 + change[i]))
             rows[i] = row

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +22,10 @@ from revhtk.training.statistics import empty_statistics
 from revhtk.training.trellis import add_frames
 from revhtk.training.update import UpdateSettings, update_models
 
+if TYPE_CHECKING:
+    from revhtk.models.adapted import AdaptedGaussians
+    from revhtk.training.adaptation.store import SpeakerTransforms
+
 CHUNK = 64
 """Files are summed in chunks of this size, in order, so the result does not depend on the jobs."""
 
@@ -33,11 +38,18 @@ class Accumulator:
         self.statistics = empty_statistics(aligner.models, aligner.topology)
 
     def add(
-        self, values: np.ndarray, names: Sequence[str], targets: np.ndarray | None = None
+        self,
+        values: np.ndarray,
+        names: Sequence[str],
+        targets: np.ndarray | None = None,
+        *,
+        adapted: "AdaptedGaussians | None" = None,
+        parent: "AdaptedGaussians | None" = None,
     ) -> Occupancy:
         """Align ``values`` (T, D) with the HMMs ``names`` and add them, or ``targets`` (T, D).
 
-        Raises `NoPath`, and adds nothing, if they cannot be aligned.
+        The alignment is made with ``adapted``, and the frames are added as ``parent`` sees them,
+        which is speaker adaptive training. Raises `NoPath`, and adds nothing, if there is none.
         """
         summed = np.ascontiguousarray(values if targets is None else targets, np.float32)
         if summed.shape != values.shape:
@@ -48,8 +60,12 @@ class Accumulator:
                 remedy="give both front ends the same rate, window and vector size",
             )
         statistics = self.statistics
-        occupancy = self.aligner.occupancy(values, names, statistics.arc_counts)
-        add_frames(summed, occupancy.gaussians.pairs, occupancy.gaussians.values, statistics.sums)
+        occupancy = self.aligner.occupancy(values, names, statistics.arc_counts, adapted=adapted)
+        pairs = occupancy.gaussians.pairs
+        if parent:
+            summed = parent.frames(summed[pairs[:, 0]], pairs[:, 1])
+            pairs = occupancy.gaussians.one_frame_each()
+        add_frames(summed, pairs, occupancy.gaussians.values, statistics.sums)
         for hmm in occupancy.hmms:
             statistics.examples[hmm] += 1
         statistics.utterances += 1
@@ -89,6 +105,10 @@ class Corpus:
     """``LABFILEMASK``: its ``%`` characters name a file's transcription."""
     new_front_end: FrontEnd | None = None
     """For single-pass retraining: files come in pairs, and the second is read with this."""
+    input_transforms: "SpeakerTransforms | None" = None
+    """What each file is aligned under."""
+    parent_transforms: "SpeakerTransforms | None" = None
+    """What the new models or transforms are estimated on top of."""
 
     def label_key(self, entry: ScriptEntry) -> str:
         """The name by which ``labels`` knows a file."""
@@ -108,6 +128,12 @@ class Outcome:
     average: float = 0.0
     retries: tuple[float, ...] = ()
     error: RevhtkError | None = None
+    frames: int = 0
+
+    @classmethod
+    def of(cls, name: str, found: Occupancy, frames: int) -> "Outcome":
+        """That of a file which could be aligned."""
+        return cls(name, found.log_probability / frames, found.retries, frames=frames)
 
 
 def accumulate(
@@ -156,6 +182,8 @@ def _sum_chunk(
     remaining = iter(entries)
     for entry in remaining:
         second = next(remaining) if corpus.new_front_end else None
+        adapted = corpus.input_transforms.of(entry.logical)[2] if corpus.input_transforms else None
+        parent = _feature_transform(corpus.parent_transforms, entry.logical)
         try:
             features = load_features(entry, corpus.front_end, expect=expect)
             target: Features = features
@@ -163,16 +191,27 @@ def _sum_chunk(
                 target = load_features(second, corpus.new_front_end)
                 _check_kind(target.kind, statistics, second.logical)
             names = corpus.labels.words(corpus.label_key(entry))
-            found = accumulator.add(features.values, names, target.values)
+            found = accumulator.add(
+                features.values, names, target.values, adapted=adapted, parent=parent
+            )
         except RevhtkError as error:
             error.path = error.path or entry.logical
             outcomes.append(Outcome(entry.logical, error=error))
         else:
             statistics.kind = target.kind.minus("CK") if second else statistics.kind
-            average = found.log_probability / len(features.values)
-            outcomes.append(Outcome(entry.logical, average, found.retries))
+            outcomes.append(Outcome.of(entry.logical, found, len(features.values)))
     rows = np.flatnonzero(statistics.sums[:, -1])
     return replace(statistics, sums=statistics.sums[rows]), rows, outcomes
+
+
+def _feature_transform(parents: "SpeakerTransforms | None", name: str) -> "AdaptedGaussians | None":
+    if parents is None:
+        return None
+    _, transform, gaussians = parents.of(name)
+    if gaussians.mixtures is not parents.store.models.mixtures:
+        cause = "adaptive training takes only CMLLR transforms as parents"
+        raise RevhtkError(cause, path=transform.path, remedy="estimate with TRANSKIND = CMLLR")
+    return gaussians
 
 
 def _check_kind(kind: ParameterKind, so_far: Statistics, name: str) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from revhtk.models.likelihood import GaussianTable
 from revhtk.models.modelset import ModelSet
 from revhtk.training import trellis
 from revhtk.training.topology import Chain, Topology
+
+if TYPE_CHECKING:
+    from revhtk.models.adapted import AdaptedGaussians
 
 MAX_CELLS = 150_000_000
 """The most pairs of frame and state that one utterance may keep in its beam, at 8 bytes each."""
@@ -32,7 +36,7 @@ class Pruning:
     """What the beam grows by each time that no path survives, up to ``limit``."""
     limit: float = 0.0
     forward: float = 10.0
-    """Posteriors below exp(-forward) add nothing to the statistics; HTK's ``MINFORPROB``."""
+    """Posteriors below exp(-forward) add nothing, and end the forward beam; ``MINFORPROB``."""
 
     def __post_init__(self) -> None:
         if min(self.beam, self.increment, self.limit, self.forward) < 0:
@@ -58,6 +62,10 @@ class Posteriors:
     """(n, 2) int32: a frame, and a state or a Gaussian's row."""
     values: np.ndarray
     """(n,) float64."""
+
+    def one_frame_each(self) -> np.ndarray:
+        """``pairs`` for frames that have been copied out, one for each pair."""
+        return np.column_stack([np.arange(len(self.pairs), dtype=np.int32), self.pairs[:, 1]])
 
     def dense(self, frames: int, columns: int) -> np.ndarray:
         """The whole matrix, (frames, columns)."""
@@ -96,11 +104,17 @@ class ForwardBackward:
         self._spare_counts = np.zeros(len(self.topology.steps))
 
     def occupancy(
-        self, values: np.ndarray, names: Sequence[str], arc_counts: np.ndarray | None = None
+        self,
+        values: np.ndarray,
+        names: Sequence[str],
+        arc_counts: np.ndarray | None = None,
+        *,
+        adapted: "AdaptedGaussians | None" = None,
     ) -> Occupancy:
         """Align ``values`` (T, D) with the HMMs of these logical names, or raise `NoPath`.
 
-        The expected use of each arc of ``topology`` is added to ``arc_counts``.
+        The expected use of each arc of ``topology`` is added to ``arc_counts``. ``adapted`` stands
+        in for the Gaussians of the models.
         """
         values = np.ascontiguousarray(values, np.float32)
         if values.shape[1:] != (self.models.vector_size,):
@@ -114,7 +128,7 @@ class ForwardBackward:
         tried = []
         for beam in self.pruning.beams():
             tried.append(beam)
-            log_probability, spans = self._backward(values, chain, beam, cells)
+            log_probability, spans = self._backward(values, chain, beam, cells, adapted)
             if log_probability > trellis.IMPOSSIBLE / 10:
                 break
         else:
@@ -122,11 +136,22 @@ class ForwardBackward:
             within = f" within a beam of {beam:g}" if beam < math.inf else ""
             raise NoPath(f"no path through its labels survives{within}", remedy=remedy)
         states = self._forward(chain, spans, cells, arc_counts)
-        gaussians = self._share(values, states)
+        gaussians = states
+        if len(self._sizes) < len(self._means):
+            gaussians = (
+                self._share_adapted(values, states, adapted)
+                if adapted
+                else self._share(values, states)
+            )
         return Occupancy(log_probability, states, gaussians, chain.hmms, tuple(tried[1:]))
 
     def _backward(
-        self, values: np.ndarray, chain: Chain, beam: float, cells: np.ndarray
+        self,
+        values: np.ndarray,
+        chain: Chain,
+        beam: float,
+        cells: np.ndarray,
+        adapted: "AdaptedGaussians | None",
     ) -> tuple[float, np.ndarray]:
         topology, entries = self.topology, chain.entries
         t, last = len(values), len(chain.states) - 1
@@ -147,7 +172,7 @@ class ForwardBackward:
             first_frame = t - _BLOCK_FRAMES if t > 1.5 * _BLOCK_FRAMES else 0
             nodes = entries[first_hmm], entries[high + 1]
             states = trellis.choose_columns(chain.states, *nodes, self._seen, columns)
-            scores = self._table.state_scores(values[first_frame:t], states)
+            scores = (adapted or self._table).state_scores(values[first_frame:t], states)
             before = t
             t, low, high = trellis.backward(
                 chain.arcs, topology.steps, topology.log_probabilities, entries, chain.earliest,
@@ -174,8 +199,6 @@ class ForwardBackward:
         return Posteriors(pairs[:count].copy(), posteriors[:count].copy())
 
     def _share(self, values: np.ndarray, states: Posteriors) -> Posteriors:
-        if len(self._sizes) == len(self._means):
-            return states
         most = self._sizes.take(states.pairs[:, 1]).sum()
         pairs, posteriors = np.empty((most, 2), np.int32), np.empty(most)
         count = trellis.share_among_gaussians(
@@ -183,6 +206,17 @@ class ForwardBackward:
             self._constants, math.exp(-self.pruning.forward), pairs, posteriors,
         )  # fmt: skip
         return Posteriors(pairs[:count], posteriors[:count])
+
+    def _share_adapted(
+        self, values: np.ndarray, states: Posteriors, adapted: "AdaptedGaussians"
+    ) -> Posteriors:
+        sizes = self._sizes[states.pairs[:, 1]]
+        times, rows = states.pairs[:, 0].repeat(sizes), adapted.mixtures.rows(states.pairs[:, 1])
+        scores, first = adapted.pair_scores(values[times], rows), np.cumsum(sizes) - sizes
+        shares = np.exp(scores - np.maximum.reduceat(scores, first).repeat(sizes))
+        shares *= (states.values / np.add.reduceat(shares, first)).repeat(sizes)
+        kept = shares > math.exp(-self.pruning.forward)
+        return Posteriors(np.column_stack([times, rows]).astype(np.int32)[kept], shares[kept])
 
 
 def _check_length(chain: Chain, frames: int) -> None:

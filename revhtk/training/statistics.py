@@ -9,6 +9,7 @@ from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.statistics.accumulators import Statistics, read_accumulators, write_accumulators
 from revhtk.formats.text import encode_text, quote, write_text
 from revhtk.models.modelset import ModelSet
+from revhtk.training.editing.names import htk_order
 from revhtk.training.topology import Topology
 
 
@@ -61,10 +62,12 @@ def state_occupations(statistics: Statistics, models: ModelSet) -> np.ndarray:
 def write_occupations(path: StrPath, statistics: Statistics, models: ModelSet) -> None:
     """Write HERest's ``-s`` file: each physical HMM's number of examples and state occupations."""
     occupations = state_occupations(statistics, models)
+    numbers = {name: hmm for hmm, name in enumerate(models.names)}
     lines = (
-        f"{hmm + 1:4d} {quote(name):>14} {statistics.examples[hmm]:4d} "
+        f"{line:4d} {quote(name):>14} {statistics.examples[hmm]:4d} "
         + "".join(f" {frames:10f}" for frames in occupations[models.states[hmm]].tolist())
         + "\n"
-        for hmm, name in enumerate(models.names)
+        for line, name in enumerate(htk_order(models.names), 1)
+        for hmm in [numbers[name]]
     )
     write_text(path, "".join(lines))

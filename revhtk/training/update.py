@@ -34,7 +34,7 @@ class UpdateSettings:
         if others := sorted(set(self.parameters) - set("tmvw")):
             raise RevhtkError(
                 f"the update flag {others[0]} is not supported",
-                remedy="choose from t, m, v and w; there is no MAP (p) and no transform (a, s)",
+                remedy="choose from t, m, v and w",
             )
 
 

@@ -140,8 +140,8 @@ def test_defunct_gaussians_keep_their_numbers(tmp_path):
         ("<MFCC_0>", "<DISCRETE>", 1, "discrete"),
         ("<Mean> 2 1.5 -2", "<TMix> mix 0.5", 3, "tied-mixture"),
         ("<EndHMM>", "<Duration> 1 5 <EndHMM>", 5, "duration"),
-        ('~h "x"', '~j "hlda"', 2, "linear transforms"),
-        ('~h "x"', '~b "global"', 2, "regression classes"),
+        ('~h "x"', '~j "hlda"', 2, "input transforms"),
+        ('~h "x"', '~b "global"', 2, "where <MMFIDMASK> belongs"),
         ("<MFCC_0>", "<MFCC_O>", 1, "<MFCC_O> where a parameter kind"),
         ("1.5 -2", "1.5", 3, "needs 2 more numbers but has 1"),
         ("1.5 -2", "1.5 -2 7", 3, "1 more items"),
@@ -158,7 +158,7 @@ def test_defunct_gaussians_keep_their_numbers(tmp_path):
         ("<TransP> 3", "<TransP> 40000", 4, "between 3 and 32767"),
         ("0.75", "0.95", 4, "row 2 of <TRANSP> sums to 1.2"),
         ("<EndHMM>\n", "", 5, "cut short"),
-        ("<EndHMM>\n", "<EndHMM>\n" + ONE, 7, "already defined"),
+        ("<EndHMM>\n", "<EndHMM>\n" + '~u "u" <Mean> 2 0 0\n' * 2, 7, "already defined"),
         ("<EndHMM>\n", "<EndHMM>\n~o <MFCC_E>", 6, "MFCC_E here, but was MFCC_0"),
     ],
 )
@@ -166,6 +166,12 @@ def test_faults_are_named_with_their_line(tmp_path, old, new, line, cause):
     with pytest.raises(RevhtkError, match=re.escape(cause)) as caught:
         rewritten(tmp_path, ONE.replace(old, new))
     assert caught.value.line == line
+
+
+def test_of_a_model_defined_twice_the_later_counts(tmp_path, caplog):
+    later = ONE.replace("1.5 -2", "7 8")
+    assert rewritten(tmp_path, ONE + later) == rewritten(tmp_path, later)
+    assert "in:7: " in caplog.text and "this later one counts" in caplog.text
 
 
 def test_a_floor_may_be_zero(tmp_path):

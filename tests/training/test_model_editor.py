@@ -11,6 +11,7 @@ from revhtk.formats.mmf.files import read_definitions, write_mmf
 from revhtk.formats.mmf.hmmlist import read_hmm_list
 from revhtk.formats.settings.config import Config
 from revhtk.training.editing.editor import edit_models
+from revhtk.training.editing.script import parse_item_list
 
 CONTEXTS = "abcde"
 TRIPHONES = [f"{left}-x+{right}" for left, right in itertools.product(CONTEXTS, repeat=2)]
@@ -186,7 +187,7 @@ def test_clustering_by_distance_equals_complete_linkage():
         ("TI x {*.transP,*.state[2]}", "mixes states and transition matrices"),
         ("AT 2 7 0.1 {*.transP}", "no transition from state 2 to state 7"),
         ("RT 1 2 {*.transP}", "no way out of state 1"),
-        ("SS 3", r"SS \(several streams\) is not supported"),
+        ("SS 3", "3 streams are not supported"),
         ("TI x {a-*.state[2]}\nTI x {b-*.state[2]}", ':2: the macro ~s "x" exists already'),
         ("TB 10 x {*.state[2]}", "no statistics"),
         ("LS stats MU 2 {*.state[2].mix} TB 10 x {*.state[2]}", "cluster before MU"),
@@ -258,3 +259,10 @@ def test_a_file_name_with_blanks(sh):
     assert Path("a b").exists()
     Path("bad.hed").write_text("CO new list\n")
     assert "double quotes" in sh("HHEdLite -H models -w out bad.hed list", status=1).err
+
+
+@pytest.mark.parametrize("items", ["{a-a+a,,b-a+a}", "{,a-a+a,b-a+a,}", "{(a-a+a,,b-a+a)}"])
+def test_an_empty_item_names_nothing(items, caplog):
+    found = parse_item_list(items, "script")
+    assert [pattern for each in found for pattern in each.patterns] == ["a-a+a", "b-a+a"]
+    assert "empty item" in caplog.text

@@ -137,8 +137,8 @@ def test_label_files_and_their_mask(data, tool):
 @pytest.mark.parametrize(
     ("options", "status", "cause"),
     [
-        ("-u pm", 1, "flag p"),
-        ("-K out", 2, "output transforms"),
+        ("-u pt", 1, "flag t does not go with MAP"),
+        ("-u am", 2, "takes no other letter"),
         ("-t 250 150", 2, "a beam, an increment and a limit"),
         ("-t 1 0.001 1000", 1, "more than 1000 times"),
         ("-w 50000", 1, "sum to more than 1"),
@@ -197,6 +197,10 @@ def test_cluster_means(data, tool):
     np.testing.assert_allclose(np.float64(variance.split()), frames.var(0), rtol=1e-5)
 
 
+def test_an_option_of_the_other_use_is_named(data, tool):
+    assert "-k has no effect" in tool("HCompVLite", "-k", "%", "-M", "new", "proto", "u0.mfc").err
+
+
 def test_flat_start_explains_its_failures(data, tool):
     write_features("silent.mfc", [[1, 7], [2, 7]])
     assert "element 2" in tool("HCompVLite", "proto", "silent.mfc", status=1).err
@@ -205,4 +209,3 @@ def test_flat_start_explains_its_failures(data, tool):
     assert "size 3, but the models expect USER of size 2" in error and os.path.exists("flat/proto")
     os.rename("proto", "other")
     assert 'does not define ~h "other"' in tool("HCompVLite", "other", "u0.mfc", status=1).err
-    assert "without -c" in tool("HCompVLite", "-k", "%", "other", "u0.mfc", status=2).err

@@ -5,16 +5,10 @@ import os
 import click
 
 from revhtk.cli.options.models import model_input_options, model_output_options, saves_binary
-from revhtk.cli.options.standard import Standard, htk_command
+from revhtk.cli.options.standard import Standard, command_summary, htk_command
 from revhtk.formats.script import gather_entries
 from revhtk.formats.text import read_text
 from revhtk.training.editing.script import COMMANDS
-
-
-def _print_commands(context: click.Context, _: click.Parameter, wanted: bool) -> None:
-    if wanted:
-        print("\n".join(f"{name} {usage}".strip() for name, usage in COMMANDS.items()))
-        context.exit()
 
 
 @htk_command()
@@ -23,14 +17,7 @@ def _print_commands(context: click.Context, _: click.Parameter, wanted: bool) ->
 @model_output_options
 @click.option("-o", "extension", metavar="EXT", help="The extension of HMMs in files of their own.")
 @click.option("-z", "drop_aliases", is_flag=True, help="Keep only the list's physical names.")
-@click.option(
-    "-Q",
-    is_flag=True,
-    is_eager=True,
-    expose_value=False,
-    callback=_print_commands,
-    help="List the commands.",
-)
+@command_summary(lambda: (f"{name} {usage}".strip() for name, usage in COMMANDS.items()))
 def command(
     *,
     standard: Standard,
@@ -64,7 +51,15 @@ def command(
     models = read_definitions(mmf_paths, hmm_list, folder=model_folder, extension=model_extension)
     if drop_aliases:
         models.logical = {hmm.name: hmm for hmm in models.logical.values()}
-    edit_models(models, text, config=config, trace=standard.trace, path=script)
+    edited = edit_models(models, text, config=config, trace=standard.trace, path=script)
+    for (_, name), macro in models.adaptation.items():
+        if macro.path is None:
+            from revhtk.formats.mmf.transforms import write_adaptation
+
+            path = os.path.join(output_folder, os.path.basename(name)) if output_folder else name
+            write_adaptation(path, [macro])
+    if not edited:
+        return
     coding = saves_binary(config, binary)
     if output_file is None:
         place_models(models, apart=config.flag("KEEPDISTINCT", False, module="HMODEL"))

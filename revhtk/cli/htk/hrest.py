@@ -6,7 +6,7 @@ import click
 
 from revhtk.cli.options.data import DataOptions, data_options
 from revhtk.cli.options.segments import SegmentOptions, segment_options
-from revhtk.cli.options.standard import Real, Standard, htk_command
+from revhtk.cli.options.standard import Standard, htk_command, no_effect
 
 if TYPE_CHECKING:
     from revhtk.training.segments import Pass
@@ -15,9 +15,7 @@ if TYPE_CHECKING:
 @htk_command()
 @segment_options(min_variance=0.0)
 @click.option("-t", "keep_short", is_flag=True, help="Use examples with fewer frames than states.")
-@click.option(
-    "-c", type=Real(0), expose_value=False, metavar="F", help="Prunes tied mixtures; no effect."
-)
+@no_effect("-c", "F", "it prunes tied mixtures")
 @data_options
 def command(
     standard: Standard, options: SegmentOptions, data: DataOptions, keep_short: bool

@@ -1,10 +1,14 @@
 """HMM definitions as MMFs hold them. A tied parameter is one object with several users."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from revhtk.formats.kinds import ParameterKind
+
+if TYPE_CHECKING:
+    from revhtk.formats.mmf.transforms import Adaptation
 
 
 @dataclass(eq=False, slots=True)
@@ -61,3 +65,5 @@ class Definitions:
     """The file that defined each macro, so that ``-M`` writes the same files again."""
     set_id: str | None = None
     """The ``<HMMSETID>`` of the global options."""
+    adaptation: "dict[tuple[str, str], Adaptation]" = field(default_factory=dict)
+    """The transforms, base classes and regression trees; they are not written with the HMMs."""

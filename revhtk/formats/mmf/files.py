@@ -93,6 +93,7 @@ def _assemble(parser: Parser, physical: dict[str, str], files: list[str]) -> Def
         files,
         parser.origin,
         parser.set_id,
+        parser.adaptation,
     )
 
 
@@ -173,7 +174,12 @@ def write_folder(
         contents[place[key]][key] = body
     if contents[spare]:
         targets.append(_own_file(NEW_MACROS, folder, None))
-    _write_files(dict(zip(targets, contents, strict=False)), definitions, binary)
+    written = dict(zip(targets, contents, strict=False))
+    for macro in definitions.adaptation.values():  # a file of these alone must not be emptied
+        for target in [path for path, own in written.items() if not own]:
+            if macro.path and os.path.realpath(target) == os.path.realpath(macro.path):
+                del written[target]
+    _write_files(written, definitions, binary)
     for path, content in alone.items():
         _write_files({path: content}, definitions, binary)
 

@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from revhtk.errors import RevhtkError, StrPath
+from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.mmf.definitions import Array, Definition, Gaussian, Hmm, State
 from revhtk.formats.mmf.tokens import END, Scanner
+
+if TYPE_CHECKING:
+    from revhtk.formats.mmf.transforms import Adaptation
 
 MAX_COUNT = 32767
 """The most dimensions, states in an HMM or Gaussians in a state; binary MMFs count in 16 bits."""
@@ -31,8 +34,7 @@ _UNSUPPORTED = {
         "duration models": "<POISSOND> <GAMMAD> <RELD> <GEND> <DURATION> ~d",
         "stream weights": "~w",
         "HTS's multi-space and stream macros": "<MSDINFO> ~p",
-        "linear transforms": "<INPUTXFORM> <PARENTXFORM> <PROJSIZE> ~a ~j ~f ~g ~y",
-        "regression classes": "~r ~b",
+        "semi-tied and input transforms": "<INPUTXFORM> <PARENTXFORM> <PROJSIZE> ~j ~f ~g ~y",
         "HTK 1's macro files": "<USE>",
     }.items()
     for token in tokens.split()
@@ -49,6 +51,7 @@ class Parser:
         self.set_id: str | None = None
         self.macros: dict[tuple[str, str], Definition] = {}
         self.origin: dict[tuple[str, str], str] = {}
+        self.adaptation: dict[tuple[str, str], Adaptation] = {}
         self._bodies: dict[str, Callable[[], Any]] = {
             "~u": self._mean,
             "~v": self._variance,
@@ -80,6 +83,13 @@ class Parser:
             scan.advance()
             self._options()
             return
+        if token in ("~a", "~b", "~r"):
+            from revhtk.formats.mmf.transforms import Reader
+
+            name = scan.string()
+            scan.advance()
+            self.adaptation[token[1], name] = Reader(scan).macro(token[1], name)
+            return
         if token == "<BEGINHMM>":
             token, name = "~h", default_name
         elif token == "~h" or token in self._bodies:
@@ -89,11 +99,10 @@ class Parser:
             raise self._unexpected("a macro such as ~h")
         key = token[1], name
         if key in self.macros:
-            raise scan.error(
-                f'{token} "{name}" is already defined in {self.origin[key]}',
-                "remove one definition, or load the file only once",
-                start,
-            )
+            cause = f'{token} "{name}" is already defined in {self.origin[key]}'
+            if token != "~h":
+                raise scan.error(cause, "remove one definition, or load the file only once", start)
+            warn(str(scan.error(f"{cause}; as in HTK, this later one counts", at=start)))
         if token == "~h":
             self.macros[key] = self._hmm(name)
         elif scan.token == token:

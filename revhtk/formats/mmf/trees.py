@@ -49,10 +49,12 @@ def read_trees(path: StrPath) -> tuple[dict[str, tuple[str, ...]], list[Tree]]:
         if cursor.match(_QUESTION):
             name = cursor.string("a question's name", _NAME)
             cursor.expect("{")
-            patterns = [cursor.string("a pattern", _PATTERN)]
-            while cursor.accept(","):
-                patterns.append(cursor.string("a pattern", _PATTERN))
-            cursor.expect("}")
+            patterns = []
+            while not cursor.accept("}"):
+                if not cursor.accept(","):
+                    patterns.append(cursor.string("a pattern", _PATTERN))
+                    if cursor.peek() != "}":
+                        cursor.expect(",")
             questions[name] = tuple(patterns)
         else:
             trees.append(_read_tree(cursor, questions))

@@ -31,14 +31,16 @@ def edit_models(
     config: Config | None = None,
     trace: int = 0,
     path: StrPath = "the script",
-) -> None:
+) -> bool:
     """Apply the text of an HHEd script to ``definitions``, in place.
 
-    With ``trace``, each command prints what it did. ``path`` names the script in messages.
+    With ``trace``, each command prints what it did. ``path`` names the script in messages. The
+    result is false if the script only grows regression trees, into ``definitions.adaptation``.
     """
     editor = _Editor(definitions, config or Config(), trace)
     idle: dict[str, list[int]] = {}
-    for command in parse_script(script, path):
+    commands = parse_script(script, path)
+    for command in commands:
         try:
             outcome = editor.commands[command.name](*command.arguments)
         except _NoItems:
@@ -54,6 +56,8 @@ def edit_models(
         others = f", nor in {len(lines) - 1} more {name} commands" if lines[1:] else ""
         warn(f"no model has the items that {name} lists here{others}", path=path, line=lines[0])
     editor.space.finish()
+    names = {command.name for command in commands}
+    return "RC" not in names or not names <= {"LS", "RC", "RO", "SH", "TR"}
 
 
 class _NoItems(Exception):
@@ -70,6 +74,7 @@ class _Editor:
             self.space, config.flag("TREEMERGE", True), config.flag("USELEAFSTATS", True)
         )
         self.apply_floor = config.flag("APPLYVFLOOR", True)
+        self.id_mask = config.text("MMFIDMASK", "*")
         self.trace = trace
         self.occupancies: dict[State, float] = {}
         self.least_count = 0.0
@@ -81,6 +86,7 @@ class _Editor:
             "CO": self.compact,
             "FA": self.floor_from_average,
             "FV": self.floor_from_file,
+            "HK": lambda _: None,  # plain and shared sets are stored alike
             "LS": self.load_statistics,
             "LT": self.load_trees,
             "MD": self.mix_down,
@@ -88,10 +94,15 @@ class _Editor:
             "MU": self.mix_up,
             "NC": lambda count, macro, items: self.cluster(macro, items, count=count),
             "QS": self.add_question,
+            "RC": self.grow_regression_tree,
+            "RN": self.name_set,
             "RO": self.set_outlier_threshold,
             "RT": lambda source, target, items: self.set_transition(source, target, 0.0, items),
             "SH": self.show,
             "SK": self.set_kind,
+            "SS": lambda _: None,
+            "SU": self.keep_width,
+            "SW": self.keep_width,
             "ST": lambda path: write_trees(path, self.forest.questions, self.forest.trees),
             "TB": self.grow_tree,
             "TC": lambda limit, macro, items: self.cluster(macro, items, threshold=limit),
@@ -214,6 +225,35 @@ class _Editor:
 
     def set_kind(self, name: str) -> None:
         self.space.definitions.kind = ParameterKind.parse(name.strip("<>"))
+
+    def name_set(self, name: str) -> None:
+        self.space.definitions.set_id = name
+
+    def keep_width(self, _: int, width: int) -> None:
+        if width != (size := self.space.definitions.vector_size):
+            cause = f"changing the vector size from {size} to {width} is not supported"
+            raise RevhtkError(cause, remedy="train new models on the new features")
+
+    def grow_regression_tree(self, leaves: int, name: str, sets: ItemList | None) -> str:
+        from revhtk.training.editing.regression_tree import grow_regression_tree
+
+        parts = distinct(self.space.select(sets, "spm")) if sets else []
+        if sets and not parts:
+            warn("no model has the items that RC lists, so no class is set apart")
+        apart = {own for part in parts for own in getattr(part, "gaussians", [part])}
+        tree, classes = grow_regression_tree(
+            self.space.logical,
+            self.occupancies,
+            leaves,
+            name,
+            non_speech=apart,
+            id_mask=self.id_mask,
+        )
+        self.space.definitions.adaptation |= {
+            ("b", f"{name}.base"): classes,
+            ("r", tree.name): tree,
+        }
+        return f"{len(classes.item_lists)} classes in {tree.name} and {classes.name}"
 
     def set_trace(self, level: int) -> None:
         self.trace = level

@@ -69,17 +69,18 @@ def _within(name: str, hmm: Hmm, item_set: ItemSet) -> Iterator[Item]:
         yield Item(kind, name, hmm)
         return
     for at, state in enumerate(hmm.states):
-        if not _covers(item_set.states, at + 2):
+        if not covers(item_set.states, at + 2):
             continue
         if kind in "sp":
             yield Item(kind, name, hmm, at)
             continue
         for number, weight in enumerate(state.weights):
-            if weight > MIN_WEIGHT and _covers(item_set.gaussians, number + 1):
+            if weight > MIN_WEIGHT and covers(item_set.gaussians, number + 1):
                 yield Item(kind, name, hmm, at, number)
 
 
-def _covers(ranges: Ranges, number: int) -> bool:
+def covers(ranges: Ranges, number: int) -> bool:
+    """Whether ``number`` lies in one of ``ranges``."""
     return any(low <= number <= high for low, high in ranges)
 
 

@@ -3,15 +3,16 @@
 import os
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from revhtk.errors import RevhtkError, StrPath
+from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.cursor import Cursor, string_until
 
 MAX_MIXTURES = 4096
 """The most Gaussians that ``MU`` gives one state."""
 
 Ranges = tuple[tuple[int, int], ...]
+Item = TypeVar("Item")
 
 # The arguments of each command, by the names under which `_READERS` knows them.
 COMMANDS = {
@@ -21,6 +22,7 @@ COMMANDS = {
     "CO": "FILE",
     "FA": "SCALE",
     "FV": "FILE",
+    "HK": "SETKIND",
     "LS": "FILE",
     "LT": "FILE",
     "MD": "COUNT ITEMS",
@@ -28,11 +30,16 @@ COMMANDS = {
     "MU": "[+]COUNT ITEMS",
     "NC": "COUNT MACRO ITEMS",
     "QS": "NAME ITEMS",
+    "RC": "COUNT NAME [ITEMS]",
+    "RN": "NAME",
     "RO": "THRESHOLD [FILE]",
     "RT": "FROM TO ITEMS",
     "SH": "",
     "SK": "KIND",
+    "SS": "STREAMS",
     "ST": "FILE",
+    "SU": "STREAMS COUNT",
+    "SW": "STREAMS COUNT",
     "TB": "THRESHOLD MACRO ITEMS",
     "TC": "THRESHOLD MACRO ITEMS",
     "TI": "MACRO ITEMS",
@@ -42,17 +49,11 @@ COMMANDS = {
 REFUSED = {
     "DP": "duplicating the models",
     "FC": "full covariances",
-    "HK": "changing the kind of the set",
     "JO": "tied mixtures",
     "MT": "triphones from biphones",
     "PR": "projections",
     "PS": "mixtures by occupancy",
-    "RC": "regression class trees",
     "RM": "subtracting a mean",
-    "RN": "naming the set",
-    "SS": "several streams",
-    "SU": "several streams",
-    "SW": "changing the vector size",
     "XF": "input transforms",
 }
 KINDS = {
@@ -114,24 +115,40 @@ def parse_script(text: str, path: StrPath) -> list[Command]:
     return commands
 
 
+def parse_item_list(text: str, path: StrPath) -> tuple[ItemSet, ...]:
+    """Read one list in braces."""
+    return _item_list(Cursor(text, path))
+
+
+def _separated(cursor: Cursor, read: Callable[[Cursor], Item], end: str) -> list[Item]:
+    """Read items between commas, and then ``end``. As in HTK, an empty item names nothing."""
+    items = []
+    while True:
+        if cursor.peek() in (",", end):
+            warn("a list has an empty item", path=cursor.path, line=cursor.line)
+        else:
+            items.append(read(cursor))
+        if not cursor.accept(","):
+            cursor.expect(end)
+            return items
+
+
 def _item_list(cursor: Cursor) -> tuple[ItemSet, ...]:
     cursor.expect("{")
-    sets = [_item_set(cursor)]
-    while cursor.accept(","):
-        sets.append(_item_set(cursor))
-    cursor.expect("}")
+    sets = _separated(cursor, _item_set, "}") or [ItemSet((), "h")]
     if len(kinds := {KINDS[item.kind] for item in sets}) > 1:
         raise cursor.error(f"the list mixes {' and '.join(sorted(kinds))}", "list one kind")
     return tuple(sets)
 
 
+def _pattern(cursor: Cursor) -> str:
+    return cursor.string("a model's name", _PATTERN)
+
+
 def _item_set(cursor: Cursor) -> ItemSet:
-    bracketed = cursor.accept("(")
-    names = [cursor.string("a model's name", _PATTERN)]
-    while bracketed and not cursor.accept(")"):
-        cursor.expect(",")
-        names.append(cursor.string("a model's name", _PATTERN))
-    patterns = tuple(names)
+    patterns = tuple(
+        _separated(cursor, _pattern, ")") if cursor.accept("(") else [_pattern(cursor)]
+    )
     if not cursor.accept("."):
         return ItemSet(patterns, "h")
     if cursor.accept("transp"):
@@ -181,6 +198,18 @@ def _real(cursor: Cursor, most: float = 1e30) -> float:
     return number
 
 
+def _one_stream(cursor: Cursor) -> int:
+    if (count := _count(cursor)) > 1:
+        raise cursor.error(f"{count} streams are not supported", "leave the command out")
+    return 1
+
+
+def _continuous_kind(cursor: Cursor) -> str:
+    if (kind := cursor.string("a kind of set").upper()) not in ("PLAINHS", "SHAREDHS"):
+        raise cursor.error(f"the kind {kind[:40]} is not supported", "use PLAINHS or SHAREDHS")
+    return kind
+
+
 def _file(cursor: Cursor) -> str:
     """A name with blanks needs no quotes if the file exists, as in a list of files."""
     if os.path.isfile(cursor.peek_line()):
@@ -214,4 +243,7 @@ _READERS: dict[str, Callable[[Cursor], Any]] = {
     "KIND": lambda cursor: cursor.string("a parameter kind"),
     "LEVEL": _level,
     "ITEMS": _item_list,
+    "[ITEMS]": lambda cursor: _item_list(cursor) if cursor.peek() == "{" else None,
+    "STREAMS": _one_stream,
+    "SETKIND": _continuous_kind,
 }

@@ -50,7 +50,7 @@ class Workspace:
 
     def select(self, sets: Sequence[ItemSet], kinds: Iterable[str] = KINDS) -> list[Item]:
         """The items of a list, which must be of one of the given kinds."""
-        if sets[0].kind not in kinds:
+        if sets[0].kind not in kinds and any(items.patterns for items in sets):
             wanted = " or ".join(KINDS[kind] for kind in kinds)
             raise RevhtkError(
                 f"the list names {KINDS[sets[0].kind]}, not {wanted}",
