@@ -97,15 +97,16 @@ def static_coefficients(
     """The statics (T, n) before any normalisation, with the log energy last if ``kind`` has it."""
     front_end, parts = analyser.front_end, []
     _check_methods(front_end, kind)
-    blocks = analyser.blocks(samples, energy="E" in kind, first_frame=first_frame)
     if kind.base in cepstra.PREDICTION_BASES:
         from revhtk.frontend.analysis.prediction import autocorrelation
 
-        for frames, energy in blocks:
+        for frames, energy in analyser.blocks(samples, energy="E" in kind, first_frame=first_frame):
             lags = autocorrelation(frames, front_end.prediction_order)
             parts.append(_with_energy(cepstra.from_autocorrelation(lags, front_end, kind), energy))
     else:
-        spectra: Iterable[Spectra] = (Spectra(analyser.bands(f), energy) for f, energy in blocks)
+        spectra: Iterable[Spectra] = analyser.spectra(
+            samples, energy="E" in kind, first_frame=first_frame
+        )
         if front_end.methods.baseband:
             from revhtk.frontend.robust.baseband import baseband_spectra
 

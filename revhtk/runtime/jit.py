@@ -103,6 +103,11 @@ def _announce() -> None:
     log.info("compiling kernels for this machine; later runs reuse them")
 
 
+def kernels_start_quickly() -> bool:
+    """Whether kernels run without importing numba, so that even a short job may use them."""
+    return loader.is_usable()
+
+
 def seconds_preparing() -> float:
     """The processor time that this thread has spent compiling and loading kernels."""
     return float(getattr(_clock, "seconds", 0.0))

@@ -19,5 +19,7 @@ repeat = intrinsic("repeat")
 """``repeat(array, index)`` has ``array.flat[index]`` in every lane."""
 log = intrinsic("log")
 """The natural logarithm of positive normal numbers, to about 1e-5."""
+sqrt = intrinsic("sqrt")
+"""The square root."""
 minimum = intrinsic("minimum")
 """The smaller of two values in each lane."""

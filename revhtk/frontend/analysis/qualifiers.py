@@ -9,8 +9,10 @@ from revhtk.errors import RevhtkError
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.parameters import Parameters
 from revhtk.frontend.analysis.differences import differences
+from revhtk.frontend.analysis.kernels import add_differences
 from revhtk.frontend.settings import FrontEnd
 from revhtk.frontend.sides import Side, sized
+from revhtk.runtime.jit import kernels_start_quickly
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,12 @@ def assemble(blocks: list[np.ndarray], kind: ParameterKind, front_end: FrontEnd)
     """Whole vectors (T, D) from statics and whichever differences are known already."""
     windows = front_end.delta_window, front_end.acceleration_window, front_end.third_window
     blocks = blocks[: kind.orders]
+    usual = not (front_end.simple_differences or front_end.version_1)
+    if usual and len(blocks) == 1 < kind.orders and blocks[0].size and kernels_start_quickly():
+        statics = np.ascontiguousarray(blocks[0], np.float32)
+        vectors = np.empty((len(statics), statics.shape[1] * kind.orders), np.float32)
+        add_differences(statics, np.array(windows[: kind.orders - 1]), vectors)
+        return np.delete(vectors, statics.shape[1] - 1, axis=1) if "N" in kind else vectors
     for window in windows[len(blocks) - 1 : kind.orders - 1]:
         simple, version_1 = front_end.simple_differences, front_end.version_1
         blocks.append(differences(blocks[-1], window, simple=simple, version_1=version_1))

@@ -2,14 +2,16 @@
 
 import functools
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.sources import Recording
+from revhtk.frontend.analysis import kernels
 from revhtk.frontend.analysis.filterbank import Filterbank, mel_filterbank
 from revhtk.frontend.settings import SECOND, FrontEnd
+from revhtk.runtime.jit import kernels_start_quickly
 
 LONGEST_FFT = 1 << 16
 
@@ -83,6 +85,34 @@ class Analyser:
         """Yield windowed frames (t, fft_size) and, if asked, their energies (t,), not logs."""
         for start, piece in self.pieces(samples):
             yield self._windowed(piece, energy, first_frame + start)
+
+    def spectra(self, samples: Samples, *, energy: bool, first_frame: int = 0) -> Iterator[Spectra]:
+        """Yield the mel bands of each block of frames and, if asked, their energies."""
+        if self.front_end.dither or not kernels_start_quickly():
+            for frames, energies in self.blocks(samples, energy=energy, first_frame=first_frame):
+                yield Spectra(self.bands(frames), energies)
+            return
+        work = np.empty(16 * self.fft_size + 16, np.float32)
+        for _, piece in self.pieces(samples):
+            count = self.frame_count(len(piece))
+            bands = np.empty((count, self.front_end.channels), np.float32)
+            energies = np.empty(count, np.float32)
+            kernels.mel_bands(piece, *self._kernel_settings, work, bands, energies)
+            yield Spectra(bands, energies if energy else None)
+
+    @functools.cached_property
+    def _kernel_settings(self) -> tuple[Any, ...]:
+        front_end, weights = self.front_end, np.ascontiguousarray(self.filterbank.weights.T, "f4")
+        used = weights > 0
+        stops = (used.shape[1] - used[:, ::-1].argmax(axis=1)) * used.any(axis=1)
+        return (
+            self.step,
+            self.window,
+            float(front_end.preemphasis),
+            (bool(front_end.zero_mean), bool(front_end.raw_energy), bool(front_end.use_power)),
+            kernels.transform_tables(self.fft_size),
+            (np.stack([used.argmax(axis=1), stops], 1), weights),
+        )
 
     def _frames(self, piece: np.ndarray) -> np.ndarray:
         shape = self.frame_count(len(piece)), self.size

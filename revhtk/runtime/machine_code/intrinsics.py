@@ -103,6 +103,17 @@ def log(_: Any, value: Any) -> Any:
     return _lanes(_lanes), generate
 
 
+@intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        name, module = f"llvm.sqrt.v{LANES}f32", builder.module
+        if name not in module.globals:
+            ir.Function(module, ir.FunctionType(_FLOATS, [_FLOATS]), name)
+        return builder.call(module.globals[name], arguments)
+
+    return _lanes(_lanes), generate
+
+
 def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
