@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 from revhtk.errors import RevhtkError
+from revhtk.runtime.reports import Report, report_on
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
@@ -49,14 +50,14 @@ def _run_on_cores(
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     sys.stdout.flush()
     pool = ProcessPoolExecutor(jobs, context, _start_worker, (function, shared, os.getpid()))
-    waiting: deque[Future[Result]] = deque()
+    waiting: deque[Future[Report]] = deque()
     try:
         for task in tasks:
             waiting.append(pool.submit(_run_task, task))
             if len(waiting) >= 4 * jobs:
-                yield waiting.popleft().result()
+                yield waiting.popleft().result().deliver()
         while waiting:
-            yield waiting.popleft().result()
+            yield waiting.popleft().result().deliver()
     except BrokenProcessPool:
         raise RevhtkError(
             "a worker process died, perhaps for lack of memory", remedy="try fewer --jobs"
@@ -85,6 +86,6 @@ def _start_worker(function: Callable[[Any, Any], Any], shared: Any, parent: int)
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def _run_task(task: Any) -> Any:
+def _run_task(task: Any) -> Report:
     function, shared = _work
-    return function(shared, task)
+    return report_on(function, shared, task)
