@@ -4,16 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.dictionary import Pronunciation
 from revhtk.formats.networks.word_lattice import WordLattice
-
-if TYPE_CHECKING:
-    from revhtk.search.shortlist import Shortlist
 
 
 class StateSegment(NamedTuple):
@@ -104,6 +101,16 @@ class WordSegment:
         ]
 
 
+class Shortlist(NamedTuple):
+    """The words ``words[bounds[i]:bounds[i + 1]]`` of a graph are plausible in the i-th span."""
+
+    words: np.ndarray
+    bounds: np.ndarray
+    frame_count: int
+    word_count: int
+    """That of the graph."""
+
+
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
     """A path through T frames. Its views by word and by frame are made when first asked for."""
@@ -122,7 +129,7 @@ class Hypothesis:
     """The narrower beams with which an alignment was tried in vain."""
     lattice: WordLattice | None = None
     """The competing paths, if the search was asked for them."""
-    shortlist: "Shortlist | None" = None
+    shortlist: Shortlist | None = None
     """The plausible words at each time, if the search was asked for them and is a large one."""
 
     @property

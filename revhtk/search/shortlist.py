@@ -5,13 +5,13 @@ holds the words that did, among the best of their frame, for the time that they 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from revhtk.runtime.jit import kernel
 from revhtk.search.graph import DEAD, NULL, Graph, signed
-from revhtk.search.hypothesis import FRAME, Steps
+from revhtk.search.hypothesis import FRAME, Shortlist, Steps
 from revhtk.search.kernels import NODE, PREVIOUS
 
 SPAN = 16
@@ -20,23 +20,13 @@ _MARGIN = 6
 """The frames by which a later pass may move a word's ends."""
 
 
-@dataclass(frozen=True, eq=False)
-class Shortlist:
-    """The words ``words[bounds[i]:bounds[i + 1]]`` of a graph are open in the i-th `SPAN`."""
-
-    words: np.ndarray
-    bounds: np.ndarray
-    frame_count: int
-    word_count: int
-    """That of the graph."""
-
-    def open_nodes(self, owners: np.ndarray) -> Iterator[np.ndarray]:
-        """For each span, (N,) bool: the nodes that a token may enter, given their ``owners``."""
-        nodes = np.empty(len(owners), bool)
-        for first, stop in zip(self.bounds[:-1], self.bounds[1:], strict=True):
-            words = np.zeros(self.word_count + 1, bool)
-            words[self.words[first:stop]] = words[-1] = True
-            yield words.take(owners, out=nodes, mode="clip")
+def open_nodes(shortlist: Shortlist, owners: np.ndarray) -> Iterator[np.ndarray]:
+    """For each span, (N,) bool: the nodes that a token may enter, given their ``owners``."""
+    nodes = np.empty(len(owners), bool)
+    for first, stop in pairwise(shortlist.bounds):
+        words = np.zeros(shortlist.word_count + 1, bool)
+        words[shortlist.words[first:stop]] = words[-1] = True
+        yield words.take(owners, out=nodes, mode="clip")
 
 
 class ShortlistMaker:

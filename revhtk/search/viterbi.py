@@ -11,11 +11,11 @@ from revhtk.formats.dictionary import Pronunciation
 from revhtk.models.modelset import ModelSet
 from revhtk.search import kernels
 from revhtk.search.graph import DEAD, NULL, Graph, Layout, Topology
-from revhtk.search.hypothesis import LABEL, PASSED, Hypothesis, Steps
+from revhtk.search.hypothesis import LABEL, PASSED, Hypothesis, Shortlist, Steps
 from revhtk.search.kernels import Tokens
 from revhtk.search.scorer import Scorer
 from revhtk.search.settings import SearchSettings
-from revhtk.search.shortlist import SPAN, Shortlist, ShortlistMaker, find_owners
+from revhtk.search.shortlist import SPAN, ShortlistMaker, find_owners, open_nodes
 from revhtk.search.trellis import Trellis, make_trellis
 
 _COSTLY_BLOCK = 8
@@ -135,7 +135,7 @@ class Search:
         self._space, self._settings = space, settings
         nodes = len(space.layout.labels)
         self._maker = ShortlistMaker(space.graph, shortlist) if shortlist else None
-        self._spans = None if within is None else within.open_nodes(space.owners)
+        self._spans = None if within is None else open_nodes(within, space.owners)
         self._open, self._open_until = np.ones(nodes, bool), 0
         self._slots = int(space.layout.first_slot[-1])
         groups = (nodes + 63) // 64

@@ -242,7 +242,7 @@ def test_a_later_pass_keeps_to_the_shortlist(tmp_path, monkeypatch, seed, beam):
 
     ample = recogniser.decode("x", TableScorer(table), shortlist=100)
     assert len(ample.shortlist.words) > len(listed.words)
-    none = replace(first, shortlist=replace(listed, bounds=0 * listed.bounds))
+    none = replace(first, shortlist=listed._replace(bounds=0 * listed.bounds))
     assert outcome(recogniser, TableScorer(table), earlier=none) == plain
     with pytest.raises(ValueError, match="other frames"):
         recogniser.decode("x", TableScorer(table[1:]), earlier=first)
