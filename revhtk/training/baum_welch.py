@@ -179,13 +179,14 @@ def _sum_chunk(
     accumulator = Accumulator(aligner)
     statistics, outcomes = accumulator.statistics, []
     expect = aligner.models.kind, aligner.models.vector_size
+    rate = aligner.models.source.sample_rate
     remaining = iter(entries)
     for entry in remaining:
         second = next(remaining) if corpus.new_front_end else None
         adapted = corpus.input_transforms.of(entry.logical)[2] if corpus.input_transforms else None
         parent = _feature_transform(corpus.parent_transforms, entry.logical)
         try:
-            features = load_features(entry, corpus.front_end, expect=expect)
+            features = load_features(entry, corpus.front_end, expect=expect, model_rate=rate)
             target: Features = features
             if second and corpus.new_front_end:
                 target = load_features(second, corpus.new_front_end)

@@ -37,6 +37,7 @@ def load_examples(
     failures: Failures,
     *,
     expect: tuple[ParameterKind, int] | None = None,
+    model_rate: int | None = None,
     segments: tuple[LabelSource, str] | None = None,
 ) -> Iterator[tuple[ScriptEntry, np.ndarray, ParameterKind]]:
     """Yield each file's features (T, D), or with ``segments`` each part that has that label.
@@ -46,7 +47,7 @@ def load_examples(
     for entry in progress(entries, total=len(entries)):
         try:
             labels = segments[0].find(entry.logical) if segments else []
-            features = load_features(entry, front_end, expect=expect)
+            features = load_features(entry, front_end, expect=expect, model_rate=model_rate)
             parts = [features.values]
             if segments:
                 parts = list(labelled_segments(parts[0], features.period, labels, segments[1]))

@@ -73,9 +73,9 @@ def test_accumulators_that_do_not_belong(data, tool):
     Path("list").write_text("b\na\nsp\n")
     assert "another model set" in tool(*merge, "HER1.acc", status=1).err
     raw = Path("HER1.acc").read_bytes()
-    later = raw[:8] + struct.pack("<I", 2) + raw[12:-4]
+    later = raw[:8] + struct.pack("<I", 9) + raw[12:-4]
     Path("HER1.acc").write_bytes(later + struct.pack("<I", zlib.crc32(later)))
-    assert "version 2" in tool(*merge, "HER1.acc", status=1).err
+    assert "version 9" in tool(*merge, "HER1.acc", status=1).err
     for damaged in set(mutations(raw, 300)) - {raw}:
         Path("HER1.acc").write_bytes(damaged)
         with pytest.raises(RevhtkError):

@@ -67,6 +67,7 @@ class SegmentOptions:
             FrontEnd.from_config(config),
             failures,
             expect=(models.kind, models.vector_size),
+            model_rate=models.sample_rate,
             segments=(data.labels(config), self.label) if self.label else None,
         )
         examples = [values for _, values, _ in found]

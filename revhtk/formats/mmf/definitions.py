@@ -67,3 +67,5 @@ class Definitions:
     """The ``<HMMSETID>`` of the global options."""
     adaptation: "dict[tuple[str, str], Adaptation]" = field(default_factory=dict)
     """The transforms, base classes and regression trees; they are not written with the HMMs."""
+    sample_rate: int | None = None
+    """Of the training audio, in Hz. It is stored in place of a ``set_id``, which HTK passes on."""

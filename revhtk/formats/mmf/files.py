@@ -94,6 +94,7 @@ def _assemble(parser: Parser, physical: dict[str, str], files: list[str]) -> Def
         parser.origin,
         parser.set_id,
         parser.adaptation,
+        parser.sample_rate,
     )
 
 

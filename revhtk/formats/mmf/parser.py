@@ -49,6 +49,7 @@ class Parser:
         self.kind: ParameterKind | None = None
         self.vector_size: int | None = None
         self.set_id: str | None = None
+        self.sample_rate: int | None = None
         self.macros: dict[tuple[str, str], Definition] = {}
         self.origin: dict[tuple[str, str], str] = {}
         self.adaptation: dict[tuple[str, str], Adaptation] = {}
@@ -154,10 +155,20 @@ class Parser:
             elif scan.token == "<VECSIZE>":
                 self._set_size(self._count())
             elif scan.token == "<HMMSETID>":
-                self.set_id = scan.string()
+                self._set_id(scan.string())
             elif scan.token not in ("<NULLD>", "<DIAGC>"):
                 self._set_kind()
             scan.advance()
+
+    def _set_id(self, name: str) -> None:
+        digits = name.removeprefix("revhtk_").removesuffix("Hz")
+        if name != f"revhtk_{digits[:7]}Hz" or not digits.isdecimal() or not int(digits):
+            self.set_id = name
+        elif self.sample_rate in (None, int(digits)):
+            self.sample_rate = int(digits)
+        else:
+            cause = f"these models are for {digits} Hz, and those before for {self.sample_rate} Hz"
+            raise self._scan.error(cause, "load models that were trained at one sample rate")
 
     def _set_size(self, size: int) -> None:
         if self.vector_size not in (None, size):

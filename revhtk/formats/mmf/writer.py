@@ -14,6 +14,7 @@ from revhtk.formats.mmf.numbers import print_rows
 from revhtk.formats.mmf.parser import MAX_COUNT, MIN_WEIGHT
 from revhtk.formats.mmf.tokens import CODES
 from revhtk.formats.text import encode_text, escape, quote
+from revhtk.runtime.rates import rate_to_record
 
 Binary = bool | Literal["little"]
 """Text, big-endian binary, or little-endian binary as ``NATURALWRITEORDER`` asks."""
@@ -45,9 +46,11 @@ class Writer:
     def options(self, definitions: Definitions) -> None:
         """Write ``~o``."""
         size, kind = definitions.vector_size, str(definitions.kind).encode()
-        self._write(b"~o\n")
+        keyword = b":%c" % CODES["HMMSETID"] if self._binary else b"<HMMSETID>"
+        rate = rate_to_record(definitions.sample_rate) if definitions.set_id is None else None
+        # The rate adds no line, since recipes cut the options off by counting lines.
+        self._write(b"~o %s revhtk_%dHz\n" % (keyword, rate) if rate else b"~o\n")
         if definitions.set_id is not None:
-            keyword = b":%c" % CODES["HMMSETID"] if self._binary else b"<HMMSETID>"
             self._write(b"%s %s\n" % (keyword, encode_text(escape(definitions.set_id))))
         self._keyword("STREAMINFO", 1, size)
         if self._binary:

@@ -9,11 +9,13 @@ import numpy as np
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.files import atomic_output, read_bytes
 from revhtk.formats.kinds import ParameterKind
+from revhtk.runtime.rates import note_recording, rate_of_run
 
 MAGIC = b"REVHTKAC"
-VERSION = 1
+VERSION = 2
 # Magic, version, kind, the two checksums of the models, G, D, A, P, utterances, frames, log prob.
 _HEADER = struct.Struct("<8s8I2Qd")
+_RATE = struct.Struct("<I")  # follows the header since version 2; in Hz, and 0 if unknown
 _AGAIN = "write it again with HERestLite -p"
 
 
@@ -55,6 +57,7 @@ def write_accumulators(path: StrPath, statistics: Statistics, checksums: tuple[i
     counts = len(s.sums), s.sums.shape[1] // 2, len(s.arc_counts), len(s.examples)
     totals = s.utterances, s.frames, s.log_probability
     header = _HEADER.pack(MAGIC, VERSION, s.kind.code, *checksums, *counts, *totals)
+    header += _RATE.pack(rate_of_run() or 0)
     body = np.concatenate([s.sums.ravel(), s.arc_counts, s.examples]).astype("<f8", copy=False)
     with atomic_output(path) as file:
         file.write(header)
@@ -75,14 +78,17 @@ def read_accumulators(path: StrPath) -> tuple[Statistics, tuple[int, int]]:
         raise RevhtkError("is cut short", path=path, remedy=_AGAIN)
     _, version, code, structure, values, rows, size, arcs, hmms, *totals = _HEADER.unpack_from(raw)
     if version > VERSION:
-        cause = f"has version {version} of the format, but this revhtk knows only {VERSION}"
+        cause = f"has version {version} of the format, but this revhtk knows up to {VERSION}"
         raise RevhtkError(cause, path=path, remedy="upgrade revhtk")
     cut = rows * (2 * size + 1)
     count = cut + arcs + hmms
+    begin = _HEADER.size + _RATE.size * (version > 1)
     intact = zlib.crc32(memoryview(raw)[:-4]).to_bytes(4, "little") == raw[-4:]
-    if len(raw) != _HEADER.size + 8 * count + 4 or not intact:
+    if len(raw) != begin + 8 * count + 4 or not intact:
         raise RevhtkError("is cut short or damaged", path=path, remedy=_AGAIN)
-    body = np.frombuffer(raw, "<f8", count, _HEADER.size).astype(np.float64)
+    if rate := int.from_bytes(raw[_HEADER.size : begin], "little"):
+        note_recording(rate, str(path))
+    body = np.frombuffer(raw, "<f8", count, begin).astype(np.float64)
     if not np.isfinite(body).all():
         raise RevhtkError("holds numbers that are not finite", path=path, remedy=_AGAIN)
     statistics = Statistics(

@@ -106,10 +106,11 @@ def _one_speaker(
     (aligner, corpus, estimation), (name, entries) = shared, task
     estimator = estimation.start(name, entries, corpus.parent_transforms)
     expect, outcomes = (aligner.models.kind, aligner.models.vector_size), []
+    rate = aligner.models.source.sample_rate
     for entry in entries:
         adapted = corpus.input_transforms.of(entry.logical)[2] if corpus.input_transforms else None
         try:
-            values = load_features(entry, corpus.front_end, expect=expect).values
+            values = load_features(entry, corpus.front_end, expect=expect, model_rate=rate).values
             found = aligner.occupancy(
                 values, corpus.labels.words(corpus.label_key(entry)), adapted=adapted
             )
