@@ -96,7 +96,7 @@ def test_variances_are_floored_by_default(examples, tool):
 
 @pytest.mark.parametrize(
     ("gaussians", "first", "second"),
-    [(1, "", "-t -v 0.1"), (3, "-i 0", "-i 4 -u mw"), (2, "-v 0.05", "-i 3 -v 0.05 -w 3")],
+    [(1, "", "-t -v 0.1"), (3, "-i 0", "-i 4 -v 0.05 -w 3"), (1, "-v 0.3", "-i 3 -u mw")],
 )
 def test_htk_agrees(examples, tool, htk, gaussians, first, second):
     prototype(gaussians)
