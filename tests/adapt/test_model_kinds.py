@@ -16,7 +16,7 @@ from revhtk.frontend.load import extract_features
 from revhtk.scoring.counts import count_errors
 
 PLP = {"USEPOWER": "T", "LPCORDER": 8}
-LEVEL_LESS = ["MFCC_0_D_N_Z", "MFCC_E_D_A_N", "MFCC_D_A", "PLP_D_A_Z"]
+LEVEL_LESS = ["MFCC_0_D_N_Z", "MFCC_E_D_A_N", "MFCC_D_A", "PLP_D_A_Z", "FBANK_E_D_N"]
 SAID = sentences(6)
 
 
@@ -53,12 +53,15 @@ def test_the_cepstra_of_two_sounds_together_follow_from_their_bands(kind):
         assert np.linalg.norm((found - both)[part]) < 0.3 * nearest
 
 
-@pytest.mark.parametrize("kind", ["PLP_0", "PLP_E", "LPCEPSTRA_E"])
-def test_a_gain_moves_the_statics_as_the_bands_say(kind):
-    front, sound = front_end(**settings_of(kind), ENORMALISE="F"), speak(["one"], noise=300)
+@pytest.mark.parametrize("more", [{}, {"USEPOWER": "F"}, {"COMPRESSFACT": 0.2}, {"CEPSCALE": 10}])
+@pytest.mark.parametrize("kind", ["PLP_0", "PLP_E", "LPCEPSTRA_E", "MFCC_0"])
+def test_a_gain_moves_the_statics_as_the_bands_say(kind, more):
+    front, sound = front_end(**settings_of(kind) | more, ENORMALISE="F"), speak(["one"], noise=300)
     quiet, loud = (extract_features(audio(gain * sound), front).values for gain in (1, 2))
     expected = Bands(front, front.target_kind, quiet.shape[1]).gain * np.log(4)
-    np.testing.assert_allclose((loud - quiet).mean(axis=0), expected, atol=0.01)
+    np.testing.assert_allclose(
+        (loud - quiet).mean(axis=0), expected, atol=0.01 * front.cepstral_scale
+    )
 
 
 @pytest.mark.parametrize("kind", LEVEL_LESS)
@@ -75,7 +78,8 @@ def test_a_level_is_added_beside_the_models_own_values(kind):
     again = without_level(completed, models).mixtures
     np.testing.assert_array_equal(again.means, models.mixtures.means)
     np.testing.assert_array_equal(again.variances, models.mixtures.variances)
-    levels, pause = completed.mixtures.means[:, 8], pause_states(models, ["sil"])[again.owners]
+    levels = np.delete(completed.mixtures.means, own, 1)[:, 0]
+    pause = pause_states(models, ["sil"])[again.owners]
     assert levels[pause].max() < levels[~pause].min()
 
 
