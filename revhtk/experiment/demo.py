@@ -13,19 +13,14 @@ from revhtk.experiment.grid import evaluate
 from revhtk.experiment.results import Results
 from revhtk.experiment.sets import find_sets
 from revhtk.experiment.systems import System
-from revhtk.experiment.word_models import train_word_models
 from revhtk.formats.audio.files import Audio, read_audio, write_wav
 from revhtk.formats.labels.files import Label, LabelWriter
-from revhtk.formats.networks.grammar import read_grammar
-from revhtk.formats.networks.lattice import write_network
 from revhtk.formats.script import ScriptEntry
 from revhtk.formats.settings.config import read_config
 from revhtk.formats.text import numbered_lines, read_text, write_text
-from revhtk.frontend.load import extract_features
-from revhtk.frontend.settings import FrontEnd
-from revhtk.models.store import save_models
 from revhtk.simulate.conditions import read_grid
 from revhtk.simulate.sets import simulate_sets
+from revhtk.training.recipe.train import train_recogniser
 
 DATA = Path(__file__).resolve().parent.parent / "data" / "demo"
 METHODS = ("none", "hirsch", "auto")
@@ -75,11 +70,13 @@ def run_demo(folder: StrPath, *, jobs: int = 1) -> Results:
     out = Path(folder)
 
     log.info("training on %s", _describe(training))
-    base = _train(training, out / "recogniser")
+    write_text(out / "lexicon.txt", read_text(DATA / "lexicon.txt"))
+    base = _train(_write_part(training, out / "train", out / "train.txt"), out, jobs)
 
     conditions = read_grid(DATA / "grid.toml")
     log.info("simulating %d sets of %s", len(conditions), _describe(tests))
-    entries = _write_tests(tests, out)
+    entries = _write_part(tests, out / "speech", out / "test.txt")
+    _write_references(tests, out / "test.mlf")
     lists = simulate_sets(entries, conditions, out / "sets", mask=MASK)
 
     log.info("decoding with %s", ", ".join(METHODS))
@@ -95,32 +92,32 @@ def _describe(utterances: list[Utterance]) -> str:
     return f"{words} digits from {len(voices)} synthetic voices"
 
 
-def _train(utterances: list[Utterance], folder: Path) -> System:
-    """Write all the files of a recogniser."""
-    for name in ("hcopy.cfg", "gram"):
-        write_text(folder / name, read_text(DATA / name))
-    config = read_config(folder / "hcopy.cfg")
-    front_end = FrontEnd.from_config(config)
-    models = train_word_models(
-        [(extract_features(u.audio, front_end), u.words) for u in utterances]
-    )
-    mmf, hmm_list, dictionary, network = (
-        os.fspath(folder / name) for name in ("models.mmf", "hmmlist", "dict", "wdnet")
-    )
-    save_models(models, file=mmf)
-    write_text(hmm_list, "".join(f"{name}\n" for name in models.names))
-    lines = [f"{name} {name} sp\n" for name in models.names if name not in ("sil", "sp")]
-    write_text(dictionary, "".join(sorted([*lines, "sil [] sil\n"])))
-    write_network(network, read_grammar(folder / "gram"), weights=False)
-    return System("none", (mmf,), hmm_list, dictionary, network, config)
+def _train(entries: list[ScriptEntry], out: Path, jobs: int) -> System:
+    """Train as ``revhtk train`` does, on the recordings that have been written."""
+    folder = out / "recogniser"
+    write_text(folder / "gram", read_text(DATA / "gram"))
+    made = train_recogniser(
+        entries,
+        out / "train.txt",
+        folder,
+        grammar=folder / "gram",
+        config=read_config(DATA / "hcopy.cfg"),
+        jobs=jobs,
+    ).recogniser
+    assert made.network is not None
+    files = made.models, made.hmm_list, made.dictionary, made.network
+    return System("none", *files, read_config(made.config), penalty=made.penalty, scale=made.scale)
 
 
-def _write_tests(utterances: list[Utterance], out: Path) -> list[ScriptEntry]:
-    entries = []
-    with LabelWriter(out / "test.mlf") as writer:
+def _write_part(utterances: list[Utterance], folder: Path, transcripts: Path) -> list[ScriptEntry]:
+    paths = [os.fspath(folder / f"{each.name}.wav") for each in utterances]
+    for path, each in zip(paths, utterances, strict=True):
+        write_wav(path, each.audio)
+    write_text(transcripts, "".join(f"{u.name} {' '.join(u.words)}\n" for u in utterances))
+    return [ScriptEntry(path, path) for path in paths]
+
+
+def _write_references(utterances: list[Utterance], path: Path) -> None:
+    with LabelWriter(path) as writer:
         for each in utterances:
-            path = os.fspath(out / "speech" / f"{each.name}.wav")
-            write_wav(path, each.audio)
             writer.write(f"*/{each.name}.lab", [Label(word) for word in each.words])
-            entries.append(ScriptEntry(path, path))
-    return entries

@@ -1,4 +1,4 @@
-"""scripts/voxforge.sh, and HAdaptRev on the tied triphones that it trains."""
+"""VoxForge's tutorial, and HAdaptRev on the tied triphones that scripts/voxforge.sh trains."""
 
 import os
 import re
@@ -9,26 +9,26 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-SCRIPT = Path(__file__).resolve().parents[2] / "scripts/voxforge.sh"
+ROOT = Path(__file__).resolve().parents[2]
 
 
-def train(shared, out, *front_end):
+def train(script, shared, out, *front_end):
     """The log probabilities a frame that the script ends with."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    command = ["bash", SCRIPT, shared / "voxforge", out, *front_end]
+    command = ["bash", ROOT / script, shared / "voxforge", out, *front_end]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"PATH": path})
     assert done.returncode == 0, done.stderr
     return [float(value) for value in re.findall(r"hmm15: (\S+)", done.stdout)]
 
 
 def test_it_ends_where_the_published_models_do(shared, tmp_path):
-    ours, published = train(shared, tmp_path)
+    ours, published = train("tests/support/voxforge_tutorial.sh", shared, tmp_path)
     assert ours == pytest.approx(published, abs=0.1)
 
 
 def test_adapted_triphones_fit_a_room_better(shared, tool, tmp_path, monkeypatch):
     pytest.importorskip("pyroomacoustics")
-    train(shared, tmp_path, "MFCC_0_D_A", "39")
+    train("scripts/voxforge.sh", shared, tmp_path, "MFCC_0_D_A", "39")
     monkeypatch.chdir(tmp_path)
     Path("extra").write_text("SOURCEFORMAT = WAV\nFORCECXTEXP = T\n")
     recordings = sorted(shared.glob("voxforge/train/wav/sample1?.wav"))

@@ -3,18 +3,19 @@
 import functools
 import os
 import re
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
 from revhtk.errors import RevhtkError, warn
-from revhtk.experiment.word_models import train_word_models
 from revhtk.formats.audio.files import Audio, write_wav
 from revhtk.formats.networks.grammar import read_grammar
 from revhtk.formats.networks.lattice import write_network
 from revhtk.formats.settings.config import Config
-from revhtk.frontend.load import extract_features
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.store import save_models
+from revhtk.training.recipe.train import train_recogniser
 
 TONES = {"ONE": 500, "ZERO": 1200, "OH": 2500}
 SETTINGS = {
@@ -46,9 +47,12 @@ def front_end():
 def tone_models():
     rng = np.random.default_rng(0)
     strings = [[str(word) for word in rng.permutation(list(TONES))] for _ in range(20)]
-    return train_word_models(
-        [(extract_features(speak(s, 100 + n), front_end()), s) for n, s in enumerate(strings)]
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        for number, words in enumerate(strings):
+            write_wav(f"{folder}/{number:02}.wav", speak(words, 100 + number))
+            Path(f"{folder}/{number:02}.txt").write_text(" ".join(words))
+        config = Config().updated(**SETTINGS)
+        return train_recogniser(folder, None, f"{folder}/out", config=config, states=14).models
 
 
 def write_recogniser(folder):

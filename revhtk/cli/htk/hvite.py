@@ -45,10 +45,19 @@ _SCALE, _BEAM = Real(-1e6, 1e6), Real(min=0)
 @click.option("-L", "input_folder", metavar="DIR", help="Find transcripts or networks here.")
 @click.option("-X", "input_extension", default="lab", metavar="EXT", help="Their extension (lab).")
 @click.option("-G", "label_format", metavar="FMT", help="The format of the transcripts.")
+@click.option(
+    "--transcripts", metavar="PATH",
+    help="Align these: lines of a name and its words, an MLF, or a folder with a file each.",
+)  # fmt: skip
 @click.option("-F", "source_format", metavar="FMT", help="The format of the recordings.")
 @click.option("-i", "output_mlf", metavar="MLF", help="Write all results into one MLF.")
 @click.option("-l", "output_folder", metavar="DIR", help="The folder in the results' names.")
-@click.option("-y", "output_extension", default="rec", metavar="EXT", help="Their extension (rec).")
+@click.option("-y", "output_extension", metavar="EXT", help="Their extension (rec).")
+@click.option(
+    "--format", "output_format", default="htk",
+    type=click.Choice(["htk", "textgrid", "ctm"], case_sensitive=False),
+    help="Write HTK's labels, a Praat TextGrid for each file, or CTM (into -i, or printed).",
+)  # fmt: skip
 @click.option("-m", "show_models", is_flag=True, help="Write a label for each model.")
 @click.option("-f", "show_states", is_flag=True, help="Write a label for each state.")
 @click.option(
@@ -98,11 +107,13 @@ _SCALE, _BEAM = Real(-1e6, 1e6), Real(min=0)
 def command(standard: Standard, **values: Any) -> None:
     """Recognise recordings through a word network, or align them with their transcripts.
 
-    The files hold audio or features. -T 1 prints each result, and what --adapt estimated.
+    The files hold audio or features, or are folders of recordings.
+    -T 1 prints each result, and what --adapt estimated.
 
     \b
     Examples:
-      HViteLite --recogniser rec --adapt auto -i rec.mlf room/*.wav
+      HViteLite --recogniser rec --adapt auto -i rec.mlf room
+      HViteLite --recogniser rec --transcripts said.txt --format textgrid -l grids room
       HViteLite -C hcopy.cfg -H models.mmf -S test.scp -l '*' -i rec.mlf \\
           -w wdnet --adapt auto -h '*%%%_????.*' dict hmmlist
       HViteLite -C hcopy.cfg -H models.mmf -S train.scp -l '*' -i aligned.mlf \\
@@ -124,10 +135,11 @@ def command(standard: Standard, **values: Any) -> None:
 
 def _recordings(options: Options, scripts: "Sequence[str]") -> "list[ScriptEntry]":
     from revhtk.adapt.registry import find_method
+    from revhtk.formats.recordings import open_folders
     from revhtk.formats.script import gather_entries
 
     method = find_method(options.method)[0]
-    entries = gather_entries(options.files, scripts)
+    entries = open_folders(gather_entries(options.files, scripts))
     if not entries:
         remedy = "name them last or with -S; revhtk listen takes live audio"
         raise RevhtkError("there are no files to recognise", remedy=remedy)
@@ -215,4 +227,9 @@ def _recogniser(options: Options, config: "Config") -> "Recogniser":
         return Recogniser(models, dictionary, networks=networks, settings=settings)
     style = LabelStyle.from_config(config, options.label_format)
     transcripts = LabelSource(options.mlf_paths, folder=folder, extension=extension, style=style)
+    if options.transcripts is not None:
+        from revhtk.formats.labels.collections import open_transcripts
+        from revhtk.language.spelling import SpeltTranscripts
+
+        transcripts = SpeltTranscripts(open_transcripts(options.transcripts, style), dictionary)
     return Recogniser(models, dictionary, transcripts=transcripts, settings=settings)

@@ -32,6 +32,7 @@ class Options:
     input_folder: str | None
     input_extension: str
     label_format: str | None
+    transcripts: str | None
 
     # The search
     beams: tuple[float, ...] | None
@@ -52,13 +53,20 @@ class Options:
     # What is written
     output_mlf: str | None
     output_folder: str | None
-    output_extension: str
+    output_extension: str | None
+    output_format: str
     show_models: bool
     show_states: bool
     letters: tuple[str, ...]
     lattice_extension: str | None
     lattice_fields: str
     save_durations: str | None
+
+    @property
+    def extension(self) -> str:
+        """Of the results' names."""
+        usual = {"htk": "rec", "textgrid": "TextGrid", "ctm": "ctm"}[self.output_format]
+        return usual if self.output_extension is None else self.output_extension
 
     @property
     def sentences(self) -> int:
@@ -78,6 +86,8 @@ class Options:
         """Refuse options that contradict each other, and warn of those that have no effect."""
         self._check_search()
         self._check_output()
+        if self.output_format != "htk":
+            self._check_other_format()
         if trace & ~1:
             warn("of HVite's trace flags only -T 1 prints anything")
 
@@ -88,6 +98,10 @@ class Options:
         tokens, sentences = self._n_best
         if tokens % 1 or sentences % 1 or not (0 <= tokens <= MAX_TOKENS and 1 <= sentences < 1e6):
             raise click.UsageError(f"-n takes up to {MAX_TOKENS} tokens, and a number of sentences")
+        if self.transcripts is not None and (
+            self.network is not None or self.mlf_paths or self.input_folder
+        ):
+            raise click.UsageError("--transcripts takes the place of -w, -I and -L")
         if self.network is not None:
             if self.align or self.boundary is not None:
                 warn("-a and -b are for alignment, and have no effect with -w")
@@ -111,3 +125,10 @@ class Options:
                 warn("lattices hold no alignments, so -m and -f change only the labels")
             if self.sentences > 1:
                 warn("as in HVite, with -z the labels hold only the best sentence")
+
+    def _check_other_format(self) -> None:
+        name = f"--format {self.output_format}"
+        if self.show_states or self.letters or self.sentences > 1:
+            raise click.UsageError(f"-f, -o and N-best lists are for HTK's labels, not {name}")
+        if self.output_format == "textgrid" and self.output_mlf is not None:
+            raise click.UsageError(f"{name} writes a file for each recording, so use -l, not -i")

@@ -1,34 +1,45 @@
 """What HViteLite writes and prints for the outcomes of a run."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 from revhtk.adapt.context import Context, Outcome
 from revhtk.cli.htk.hvite_options import Options
-from revhtk.errors import Failures, log, warn
+from revhtk.errors import Failures, RevhtkError, log, warn
 from revhtk.formats.labels.files import LabelWriter
+from revhtk.formats.labels.intervals import (
+    check_replaceable,
+    ctm_name,
+    format_ctm,
+    write_textgrid,
+)
 from revhtk.formats.masks import output_name
 from revhtk.formats.networks.word_lattice import WordLattice, write_lattice
+from revhtk.formats.script import ScriptEntry
+from revhtk.formats.sources import Recording, open_source
 from revhtk.formats.statistics.durations import write_durations
-from revhtk.formats.text import escape
+from revhtk.formats.text import escape, write_text
 from revhtk.runtime.progress import progress
 from revhtk.search.expansion import MissingWordsError
+from revhtk.search.hypothesis import Hypothesis
 from revhtk.search.positions import DurationCounts
 from revhtk.search.report import describe_file, describe_task
+from revhtk.search.tiers import to_tiers
 from revhtk.search.transcription import LabelFormat, alternative_labels, to_labels
+
+_Write = Callable[[Outcome, Hypothesis], None]
 
 
 def write_results(
     outcomes: Iterable[Outcome], total: int, context: Context, options: Options, trace: bool
 ) -> None:
     """Write labels, lattices and durations as the options ask; name each failure."""
-    form = LabelFormat(options.show_models, options.show_states, "".join(options.letters))
-    sentences = 1 if options.lattice_extension else options.sentences
     failures = Failures()
     missing: set[str] = set()
     durations = DurationCounts(context.models, context.pauses)
     if trace:
         print(*describe_task(context.recogniser), sep="\n")
-    with LabelWriter(options.output_mlf) as writer:
+    with _WRITERS[options.output_format](context, options) as write:
         for outcome in outcomes if trace else progress(outcomes, total=total):
             name, hypothesis, error = outcome.entry.logical, outcome.hypothesis, outcome.error
             if trace:
@@ -44,15 +55,12 @@ def write_results(
                 warn("no path survives, so FORCEOUT gives the best partial one", path=name)
             if options.save_durations:
                 durations.add(hypothesis)
-            if hypothesis.lattice and options.lattice_extension:
-                _write_lattice(hypothesis.lattice, outcome, context, options)
-            alternatives = (
-                alternative_labels(hypothesis.lattice, sentences, outcome.period, form)
-                if hypothesis.lattice and sentences > 1
-                else [to_labels(hypothesis, context.models, outcome.period, form)]
-            )
-            name = output_name(name, options.output_folder, options.output_extension)
-            writer.write(name, *alternatives)
+            try:
+                write(outcome, hypothesis)
+                if hypothesis.lattice and options.lattice_extension:
+                    _write_lattice(hypothesis.lattice, outcome, context, options)
+            except RevhtkError as unwritten:
+                failures.add(unwritten)
     if options.save_durations and failures.count < total:
         write_durations(options.save_durations, durations.estimate())
     if missing and failures.count > 1:
@@ -60,6 +68,72 @@ def write_results(
             "in all, %s lacks: %s", context.recogniser.dictionary.path, ", ".join(sorted(missing))
         )
     failures.check(total)
+
+
+def _result_name(outcome: Outcome, options: Options) -> str:
+    return output_name(outcome.entry.logical, options.output_folder, options.extension)
+
+
+@contextmanager
+def _labels(context: Context, options: Options) -> Iterator[_Write]:
+    form = LabelFormat(options.show_models, options.show_states, "".join(options.letters))
+    sentences = 1 if options.lattice_extension else options.sentences
+
+    def write(outcome: Outcome, hypothesis: Hypothesis) -> None:
+        alternatives = (
+            alternative_labels(hypothesis.lattice, sentences, outcome.period, form)
+            if hypothesis.lattice and sentences > 1
+            else [to_labels(hypothesis, context.models, outcome.period, form)]
+        )
+        writer.write(_result_name(outcome, options), *alternatives)
+
+    with LabelWriter(options.output_mlf) as writer:
+        yield write
+
+
+@contextmanager
+def _textgrids(context: Context, options: Options) -> Iterator[_Write]:
+    written: dict[str, ScriptEntry] = {}
+
+    def write(outcome: Outcome, hypothesis: Hypothesis) -> None:
+        check_replaceable(path := _result_name(outcome, options))
+        entry = outcome.entry
+        if (first := written.setdefault(path, entry)) != entry:
+            cause = f"is the result of {first.physical}, and would be that of {entry.physical} too"
+            raise RevhtkError(cause, path=path, remedy="leave out -l, or rename one")
+        source = open_source(entry.physical, context.front_end.config, entry.span)
+        length = len(source) * source.period / 1e7 if isinstance(source, Recording) else 0.0
+        write_textgrid(path, to_tiers(hypothesis, outcome.period, context.pauses), length)
+
+    yield write
+
+
+@contextmanager
+def _ctm(context: Context, options: Options) -> Iterator[_Write]:
+    """One sorted file or printed list; with ``-l`` alone, a file for each recording."""
+    texts: dict[str, str] = {}
+    apart = options.output_mlf is None and options.output_folder is not None
+
+    def write(outcome: Outcome, hypothesis: Hypothesis) -> None:
+        name = ctm_name(outcome.entry.logical)
+        if name in texts:
+            cause = f"would share the name {name} with another recording"
+            remedy = "rename one, or list it as NAME=FILE"
+            raise RevhtkError(cause, path=outcome.entry.logical, remedy=remedy)
+        tiers = to_tiers(hypothesis, outcome.period, context.pauses)
+        texts[name] = format_ctm(name, tiers["phones" if options.show_models else "words"])
+        if apart:
+            write_text(_result_name(outcome, options), texts[name])
+
+    yield write
+    whole = "".join(texts[name] for name in sorted(texts))
+    if options.output_mlf is not None:
+        write_text(options.output_mlf, whole)
+    elif not apart:
+        print(whole, end="")
+
+
+_WRITERS = {"htk": _labels, "textgrid": _textgrids, "ctm": _ctm}
 
 
 def _write_lattice(

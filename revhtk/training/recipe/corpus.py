@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from revhtk.configs import shipped_file
-from revhtk.errors import RevhtkError, warn
+from revhtk.errors import RevhtkError, log
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.script import ScriptEntry
 from revhtk.formats.settings.config import Config, read_config
@@ -84,7 +84,7 @@ def choose_front_end(entries: Sequence[ScriptEntry], config: Config) -> Config:
 def extract_corpus(
     recordings: Sequence[Transcribed], front_end: FrontEnd, folder: str, jobs: int
 ) -> tuple[Corpus, list[Utterance]]:
-    """Write the features into ``folder``. A recording that cannot be used gets a warning."""
+    """Write the features into ``folder``. An unreadable recording is named, and left out."""
     starts = range(0, len(recordings), _FILES_A_TASK)
     tasks = ([each.entry for each in recordings[at : at + _FILES_A_TASK]] for at in starts)
     loaded = (each for part in run_tasks(_load, front_end, tasks, jobs=jobs) for each in part)
@@ -95,7 +95,7 @@ def extract_corpus(
             progress(loaded, total=len(recordings)), recordings, strict=True
         ):
             if isinstance(features, RevhtkError):
-                warn(f"{features}; it is left out")
+                log.error("%s", features)
                 continue
             first = first or features
             if _form(features) != _form(first):

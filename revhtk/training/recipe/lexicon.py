@@ -1,12 +1,12 @@
 """The recogniser's dictionary, from any language's lexicon or from the words alone."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
 from revhtk.errors import RevhtkError, warn
-from revhtk.formats.dictionary import Dictionary, Pronunciation, plain_spelling
+from revhtk.formats.dictionary import Dictionary, Pronunciation
+from revhtk.language.spelling import Speller
 from revhtk.training.editing.forest import some
 from revhtk.training.recipe.corpus import Transcribed
 
@@ -36,11 +36,11 @@ def prepare_lexicon(given: Dictionary, words: Collection[str]) -> Dictionary:
 
     Each spoken word ends in ``sp``, and each silent one is ``sil`` alone.
     """
-    ours, theirs = "".join(words), "".join(w for w in given if w not in PAUSE_WORDS)
+    theirs = "".join(w for w in given if w not in PAUSE_WORDS)
     recase = str
-    if ours.islower() and theirs.isupper():
+    if theirs.isupper() and 2 * sum(map(str.islower, words)) > len(words):
         recase = str.lower
-    elif ours.isupper() and theirs.islower():
+    elif theirs.islower() and 2 * sum(map(str.isupper, words)) > len(words):
         recase = str.upper
     entries = [entry for listed in given.values() for entry in listed]
     names = model_names({p for entry in entries for p in entry.phones if not _is_pause(p)})
@@ -104,35 +104,9 @@ def units_of(lexicon: Dictionary, words: Iterable[str]) -> set[str]:
     return {p for word in words for entry in lexicon[word] for p in entry.phones} - set(PAUSES)
 
 
-class Speller:
-    """Finds the word of a dictionary that a transcript means, whatever its case and punctuation."""
-
-    def __init__(self, dictionary: Dictionary) -> None:
-        self.dictionary = dictionary
-        self._folded: dict[str, str] = {}
-
-    def spell(self, words: Iterable[str]) -> list[str]:
-        """The dictionary's spellings. Unknown words stay, and punctuation on its own goes."""
-        return [spelt for word in words if (spelt := self._spell(word))]
-
-    def _spell(self, word: str) -> str:
-        if word in self.dictionary or word in PAUSE_WORDS:
-            return word
-        self._folded = self._folded or {_fold(known): known for known in reversed(self.dictionary)}
-        marks = "".join(c for c in word if unicodedata.category(c).startswith("P"))
-        for form in (word, word.strip(marks.replace("'", "")), bare := word.strip(marks)):
-            if found := form if form in self.dictionary else self._folded.get(_fold(form)):
-                return found
-        return word if bare else ""
-
-
-def _fold(word: str) -> str:
-    return plain_spelling(word).replace("\u2019", "'").casefold()
-
-
 def spell_transcripts(recordings: Sequence[Transcribed], lexicon: Dictionary) -> list[Transcribed]:
     """The recordings whose words the lexicon has, in its spelling and without silent words."""
-    speller, kept = Speller(lexicon), []
+    speller, kept = Speller(lexicon, kept=PAUSE_WORDS), []
     missing: Counter[str] = Counter()
     for entry, written in recordings:
         words = tuple(word for word in speller.spell(written) if not is_silent(lexicon, word))

@@ -9,8 +9,9 @@ from revhtk.formats.networks.grammar import read_grammar
 from revhtk.formats.networks.lattice import Network, read_network
 from revhtk.formats.text import read_text
 from revhtk.language.networks import bigram_network
+from revhtk.language.spelling import Speller
 from revhtk.training.editing.forest import some
-from revhtk.training.recipe.lexicon import END, START, Speller, is_silent, with_pause_words
+from revhtk.training.recipe.lexicon import END, START, is_silent, with_pause_words
 
 _LATTICE_SIZE = re.compile(r"(?m)^\s*(?:N|NODES)=\d+\s")
 _LARGE_VOCABULARY, _BEAM = 300, 250.0

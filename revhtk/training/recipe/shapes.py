@@ -19,9 +19,9 @@ MOST_GAUSSIANS = 16
 """In one state."""
 MOST_WORD_STATES = 40
 
-_FLOOR_SHARE = 0.01
+_FLOOR_SHARE = 0.1  # ten times HTK's custom, which lets Gaussians fit their few speakers too well
 _FRAMES_A_STATE = 2.8
-_FRAMES_FOR_ONE_GAUSSIAN, _GROWTH = 30.0, 0.6
+_FRAMES_FOR_ONE_GAUSSIAN, _GROWTH = 15.0, 0.6
 _TIE_PAUSES = """AT 2 4 0.2 {sil.transP} AT 4 2 0.2 {sil.transP} AT 1 3 0.3 {sp.transP}
     TI pause {sil.state[3],sp.state[2]}"""
 

@@ -1,5 +1,6 @@
 """`train_recogniser`, which is ``revhtk train``."""
 
+import os
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
@@ -7,9 +8,11 @@ from dataclasses import dataclass
 
 from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.dictionary import Dictionary, read_dictionary
+from revhtk.formats.labels.collections import open_transcripts
 from revhtk.formats.labels.files import LabelSource
 from revhtk.formats.networks.lattice import Network
 from revhtk.formats.recogniser_folder import RecogniserFolder
+from revhtk.formats.recordings import open_folders
 from revhtk.formats.script import ScriptEntry
 from revhtk.formats.settings.config import Config
 from revhtk.frontend.settings import SECOND, FrontEnd
@@ -40,11 +43,13 @@ class Training:
     held_out_words: int
     """The words on which ``-s`` and ``-p`` were chosen; 0 if the data were too few."""
     held_out_errors: int
+    unreadable: int
+    """The recordings that could not be read."""
 
 
 def train_recogniser(
-    recordings: Sequence[ScriptEntry],
-    transcripts: LabelSource,
+    recordings: StrPath | Sequence[ScriptEntry | StrPath],
+    transcripts: StrPath | LabelSource | None,
     folder: StrPath,
     *,
     lexicon: StrPath | None = None,
@@ -55,15 +60,23 @@ def train_recogniser(
 ) -> Training:
     """Train from a flat start, and write a folder for ``--recogniser``.
 
+    ``recordings`` are files or folders. ``transcripts`` is an MLF, a file of lines ``name words``,
+    a folder with a file for each recording, or None for a file beside each.
+
     With a ``lexicon`` the models are tied triphones. Without one, each word has a model, of
     ``states`` states or as many as suit its duration. The network is ``grammar``, in HParse's
     notation or as a lattice, or else a bigram of the transcripts. ``config`` is the front end.
-    A recording that cannot be used is left out with a warning. The result does not depend on
+    A recording that cannot be used is named and left out. The result does not depend on
     ``jobs``.
     """
     if lexicon is not None and states is not None:
         raise RevhtkError("--states is for whole-word models", remedy="leave out it or the lexicon")
-    transcribed, dictionary = _vocabulary(_transcribe(recordings, transcripts), lexicon)
+    if not isinstance(transcripts, LabelSource):
+        transcripts = open_transcripts(transcripts)
+    entries = open_folders(
+        [recordings] if isinstance(recordings, str | os.PathLike) else recordings
+    )
+    transcribed, dictionary = _vocabulary(_transcribe(entries, transcripts), lexicon)
     network = None if grammar is None else networks.load_grammar(grammar, dictionary)
     config = corpus.choose_front_end([each.entry for each in transcribed], config or Config())
     inputs = (lexicon, grammar, *transcripts.paths, *(each.path for each in config.settings))
@@ -99,7 +112,8 @@ def train_recogniser(
     written = write_folder(folder, config, trainer.models, dictionary, network, tuned, beam)
     used = trainer.statistics
     seconds = used.frames * data.period / SECOND
-    return Training(written, trainer.models, used.utterances, seconds, tuned.words, tuned.errors)
+    counts = tuned.words, tuned.errors, len(transcribed) - len(utterances)
+    return Training(written, trainer.models, used.utterances, seconds, *counts)
 
 
 def _transcribe(recordings: Sequence[ScriptEntry], source: LabelSource) -> list[Transcribed]:

@@ -16,11 +16,11 @@ from revhtk.search.recogniser import Recogniser
 from revhtk.training.recipe.corpus import Corpus, Utterance
 from revhtk.training.recipe.lexicon import units_of
 
-USUAL_SCALE, USUAL_PENALTY = 14.0, -5.0
+USUAL_SCALE, USUAL_PENALTY = 14.0, -10.0
 SCALES, PENALTIES = np.arange(6.0, 25.0, 2.0), np.arange(-60.0, 21.0, 5.0)
 
 _SHARE, _MOST_WORDS, _FEWEST_UTTERANCES, _RUNS = 0.1, 1000, 30, 4
-_SPREADS = (4.0, 15.0)
+_SPREADS = (3.0, 10.0)
 """How far a good scale and a good penalty lie from the usual ones."""
 
 
