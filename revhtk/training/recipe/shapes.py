@@ -15,8 +15,6 @@ from revhtk.training.flat_start import global_variance
 from revhtk.training.recipe.corpus import Corpus
 from revhtk.training.recipe.lexicon import PAUSES, SHORT_PAUSE, SILENCE
 
-MOST_GAUSSIANS = 16
-"""In one state."""
 MOST_WORD_STATES = 40
 
 _FLOOR_SHARE = 0.1  # ten times HTK's custom, which lets Gaussians fit their few speakers too well
@@ -77,10 +75,10 @@ def resize_words(
     return flatten(definitions)
 
 
-def gaussians_for(occupations: np.ndarray) -> np.ndarray:
+def gaussians_for(occupations: np.ndarray, most: int) -> np.ndarray:
     """(S,) how many Gaussians states with so many frames can bear."""
     wanted = (occupations / _FRAMES_FOR_ONE_GAUSSIAN) ** _GROWTH
-    return np.clip(np.rint(wanted), 1, MOST_GAUSSIANS).astype(int)
+    return np.clip(np.rint(wanted), 1, most).astype(int)
 
 
 def split_gaussians(models: ModelSet, counts: np.ndarray) -> ModelSet:

@@ -16,6 +16,8 @@ PASSES = 26
 
 _EARLY_UTTERANCES = 2000  # monophones gain nothing from more
 _FIRST_WORD_STATES = 6
+# In one state. A word has several states for each phone, and adaptation costs by the Gaussian.
+_MOST_WORD_GAUSSIANS, _MOST_PHONE_GAUSSIANS = 6, 16
 
 
 def start(
@@ -44,7 +46,7 @@ def train_words(trainer: Trainer, states: int | None) -> None:
     examples = trainer.statistics.examples
     trainer.models = shapes.resize_words(trainer.models, trainer.occupations, examples, states)
     trainer.reestimate(4)
-    _grow_mixtures(trainer)
+    _grow_mixtures(trainer, _MOST_WORD_GAUSSIANS)
 
 
 def train_triphones(trainer: Trainer) -> None:
@@ -59,7 +61,7 @@ def train_triphones(trainer: Trainer) -> None:
     wanted = {context for phones in spellings for context in contexts_of(phones)}
     trainer.models = tie_triphones(trainer.models, seen, wanted)
     trainer.reestimate(3)
-    _grow_mixtures(trainer)
+    _grow_mixtures(trainer, _MOST_PHONE_GAUSSIANS)
 
 
 def finish(trainer: Trainer, held_out: list[Utterance], *, whole_words: bool) -> None:
@@ -77,8 +79,8 @@ def _add_short_pauses(trainer: Trainer) -> None:
     trainer.label(short_pauses=True)
 
 
-def _grow_mixtures(trainer: Trainer) -> None:
-    counts = shapes.gaussians_for(trainer.occupations)
+def _grow_mixtures(trainer: Trainer, most: int) -> None:
+    counts = shapes.gaussians_for(trainer.occupations, most)
     for share in (1 / 3, 2 / 3, 1):
         trainer.models = shapes.split_gaussians(trainer.models, np.rint(counts**share))
         trainer.reestimate(3)
