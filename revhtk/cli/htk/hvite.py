@@ -7,7 +7,7 @@ import click
 from revhtk.cli.htk.hvite_options import Options
 from revhtk.cli.options.models import load_listed_models, model_input_options
 from revhtk.cli.options.recogniser import is_from_folder, recogniser_command
-from revhtk.cli.options.standard import Numbers, Real, Standard, jobs_option
+from revhtk.cli.options.standard import Numbers, Real, Standard, jobs_option, no_effect
 from revhtk.errors import RevhtkError, warn
 
 if TYPE_CHECKING:
@@ -19,16 +19,12 @@ if TYPE_CHECKING:
     from revhtk.search.recogniser import Recogniser, SearchSettings
 
 _REFUSED = {
-    "-c": "pruning of tied mixtures",
-    "-e": "saving the output of direct audio",
-    "-g": "audio replay",
     "-j": "incremental MLLR, for which there is --adapt mllr",
     "-k": "input transforms",
     "-B": "binary transforms",
     "-E": "parent transforms",
     "-J": "input transforms",
     "-K": "output transforms",
-    "-P": "other output label formats",
 }
 _SCALE, _BEAM = Real(-1e6, 1e6), Real(min=0)
 
@@ -58,6 +54,13 @@ _SCALE, _BEAM = Real(-1e6, 1e6), Real(min=0)
     type=click.Choice(["htk", "textgrid", "ctm"], case_sensitive=False),
     help="Write HTK's labels, a Praat TextGrid for each file, or CTM (into -i, or printed).",
 )  # fmt: skip
+@click.option(
+    "-P", type=click.Choice(["HTK"], case_sensitive=False), expose_value=False,
+    help="The format of the results.",
+)  # fmt: skip
+@no_effect("-c", "F", "it prunes tied mixtures")
+@no_effect("-e", None, "it saves the results of live audio")
+@no_effect("-g", None, "it replays live audio")
 @click.option("-m", "show_models", is_flag=True, help="Write a label for each model.")
 @click.option("-f", "show_states", is_flag=True, help="Write a label for each state.")
 @click.option(
@@ -82,8 +85,8 @@ _SCALE, _BEAM = Real(-1e6, 1e6), Real(min=0)
 )  # fmt: skip
 @click.option("-z", "lattice_extension", metavar="EXT", help="Write lattices with this extension.")
 @click.option(
-    "-q", "lattice_fields", default="tval", metavar="Atval",
-    help="Their fields: A words on arcs, t times, v variants, a and l scores.",
+    "-q", "lattice_fields", default="tval", metavar="ABtval",
+    help="Their form: B binary, A words on arcs, t times, v variants, a and l scores.",
 )  # fmt: skip
 @click.option(
     "--adapt", "method", default="none", metavar="METHOD[:KEY=VALUE]",
@@ -166,7 +169,7 @@ def _context(options: Options, config: "Config") -> "Context":
     if options.source_format:
         config = config.updated(SOURCEFORMAT=options.source_format)
     if config.text("TARGETLABEL", "HTK", module="HLABEL").upper() != "HTK":
-        raise RevhtkError(f"TARGETLABEL ({_REFUSED['-P']}) is not supported", remedy="remove it")
+        raise RevhtkError("labels are written only in HTK's format", remedy="remove TARGETLABEL")
     front_end = FrontEnd.from_config(config)
     recogniser = _recogniser(options, config)
     models = recogniser.models

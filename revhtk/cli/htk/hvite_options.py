@@ -116,8 +116,8 @@ class Options:
             raise click.UsageError("-l '*' makes patterns for an MLF, so it needs -i")
         if self.sentences > 1 and aligned:
             raise click.UsageError("-m and -f are not supported for N-best lists")
-        if unknown := "".join(sorted(set(self.lattice_fields) - set("Atvaldmn"))):
-            raise click.UsageError(f"-q {unknown} is not supported; choose from Atval")
+        if unknown := "".join(sorted(set(self.lattice_fields) - set("ABtvaldmn"))):
+            raise click.UsageError(f"-q {unknown} is not supported; choose from ABtval")
         if self.lattice_extension:
             if self.output_folder == "*":
                 raise click.UsageError("-z writes files, so -l must name a folder")

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from revhtk.adapt.context import Context, Outcome
 from revhtk.cli.htk.hvite_options import Options
+from revhtk.cli.options.standard import is_called_by_htk_name
 from revhtk.errors import Failures, RevhtkError, log, warn
 from revhtk.formats.labels.files import LabelWriter
 from revhtk.formats.labels.intervals import (
@@ -26,6 +27,7 @@ from revhtk.search.positions import DurationCounts
 from revhtk.search.report import describe_file, describe_task
 from revhtk.search.tiers import to_tiers
 from revhtk.search.transcription import LabelFormat, alternative_labels, to_labels
+from revhtk.search.viterbi import NoPathError
 
 _Write = Callable[[Outcome, Hypothesis], None]
 
@@ -34,7 +36,7 @@ def write_results(
     outcomes: Iterable[Outcome], total: int, context: Context, options: Options, trace: bool
 ) -> None:
     """Write labels, lattices and durations as the options ask; name each failure."""
-    failures = Failures()
+    failures, without_path = Failures(), 0
     missing: set[str] = set()
     durations = DurationCounts(context.models, context.pauses)
     if trace:
@@ -48,6 +50,10 @@ def write_results(
                     print("Estimates:", *(f"{k}={v:.4g}" for k, v in outcome.estimates.items()))
             if hypothesis is None:
                 assert error is not None
+                if isinstance(error, NoPathError) and is_called_by_htk_name():
+                    log.warning("%s", error)  # recipes count on HVite to go on with status 0
+                    without_path += 1
+                    continue
                 failures.add(error)
                 missing.update(error.words if isinstance(error, MissingWordsError) else ())
                 continue
@@ -61,13 +67,15 @@ def write_results(
                     _write_lattice(hypothesis.lattice, outcome, context, options)
             except RevhtkError as unwritten:
                 failures.add(unwritten)
-    if options.save_durations and failures.count < total:
+    if options.save_durations and failures.count + without_path < total:
         write_durations(options.save_durations, durations.estimate())
     if missing and failures.count > 1:
         log.error(
             "in all, %s lacks: %s", context.recogniser.dictionary.path, ", ".join(sorted(missing))
         )
     failures.check(total)
+    if without_path == total:
+        raise RevhtkError("no file has a path through its network")
 
 
 def _result_name(outcome: Outcome, options: Options) -> str:
