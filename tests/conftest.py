@@ -1,8 +1,10 @@
+import io
 import os
 import shlex
 import shutil
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -84,3 +86,21 @@ def sh(tones, tmp_path, monkeypatch, tool):
     shutil.copytree(tones, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     return lambda line, status=0: tool(*shlex.split(line), status=status)
+
+
+@pytest.fixture(scope="session")
+def small_demo(tmp_path_factory):
+    """The folder and the output of the whole demo, with two of its test voices and two sets."""
+    from revhtk.cli.main import run
+    from revhtk.experiment import demo
+
+    corpus = list(demo.read_corpus())
+    voices = list(dict.fromkeys(u.voice for u in corpus if u.part == "test"))[:2]
+    fewer = [u for u in corpus if u.part == "train" or u.voice in voices]
+    grid = demo.read_grid(demo.DATA / "grid.toml")
+    out = tmp_path_factory.mktemp("demo") / "my demo"
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(io.StringIO()) as printed:
+        patch.setattr(demo, "read_corpus", lambda: fewer)
+        patch.setattr(demo, "read_grid", lambda _: [grid[0], grid[-2]])
+        assert run("demo", [str(out), "--jobs", "1"]) == 0
+    return out, printed.getvalue()

@@ -17,18 +17,12 @@ def test_the_corpus_is_small_and_its_test_voices_are_new(corpus):
     assert sum(path.stat().st_size for path in demo.DATA.rglob("*") if path.is_file()) < 5_000_000
 
 
-def test_adaptation_halves_the_errors_from_end_to_end(tool, corpus, tmp_path, monkeypatch):
-    """The whole demo, with two of its test voices and two of its sets."""
-    voices = list(dict.fromkeys(u.voice for u in corpus if u.part == "test"))[:2]
-    fewer = [u for u in corpus if u.part == "train" or u.voice in voices]
-    grid = demo.read_grid(demo.DATA / "grid.toml")
-    monkeypatch.setattr(demo, "read_corpus", lambda: fewer)
-    monkeypatch.setattr(demo, "read_grid", lambda _: [grid[0], grid[-1]])
-    out = tmp_path / "my demo"
-    assert "synthetic" in tool("demo", out, "--jobs", 1).out
+def test_adaptation_halves_the_errors_from_end_to_end(small_demo):
+    out, printed = small_demo
+    assert "synthetic" in printed
     with open(out / "results.csv") as file:
         rates = {(row["set"], row["method"]): float(row["wer"]) for row in csv.DictReader(file)}
-    noisy = grid[-1].name
+    noisy = "living+interior20"
     assert set(rates) == set(itertools.product(["clean", noisy], ["none", "hirsch", "auto"]))
     assert rates["clean", "none"] < 3 and rates[noisy, "none"] > 10
     assert rates[noisy, "auto"] < rates[noisy, "none"] / 2
