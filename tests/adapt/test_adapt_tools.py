@@ -237,6 +237,14 @@ def test_a_recogniser_folder_stands_for_its_files(task):
         assert (task.folder / "short.mmf").read_bytes() == (task.folder / "new.mmf").read_bytes()
 
 
+def test_a_folder_stands_for_its_recordings(task):
+    (task.folder / "room").mkdir()
+    script = task.session("room/take", count=2, noise=100)
+    task.adapt("HAdaptPMC", "-S", script)
+    task.tool("HAdaptPMC", "-C", "cfg", "-H", "clean.mmf", "-w", "same.mmf", "list", "room")
+    assert (task.folder / "same.mmf").read_bytes() == (task.folder / "new.mmf").read_bytes()
+
+
 def test_a_bad_recording_is_named_and_the_others_are_used(task):
     script = task.session("room", t60=0.4)
     (task.folder / "room2.wav").write_bytes(b"RIFF")

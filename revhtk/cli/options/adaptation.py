@@ -6,6 +6,7 @@ from revhtk.adapt.common.chains import state_durations
 from revhtk.adapt.common.pause_models import find_pause_models
 from revhtk.errors import RevhtkError
 from revhtk.formats.dictionary import Dictionary, Pronunciation
+from revhtk.formats.recordings import open_folders
 from revhtk.formats.script import ScriptEntry, gather_entries
 from revhtk.models.modelset import ModelSet
 
@@ -24,8 +25,8 @@ def named_pauses(
 
 
 def recordings(files: Sequence[str], scripts: Sequence[str]) -> list[ScriptEntry]:
-    """The files on the command line and in the scripts; scripts that name none are an error."""
-    entries = gather_entries(files, scripts)
+    """The files and folders that are given or in the scripts, which must not all be empty."""
+    entries = open_folders(gather_entries(files, scripts))
     if scripts and not entries:
         raise RevhtkError("names no recording", path=scripts[0], remedy="list one a line")
     return entries
