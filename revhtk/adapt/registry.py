@@ -190,7 +190,7 @@ _TRAINING = [
         "multi-condition",
         "training in many rooms and noises",
         "baseline",
-        "scripts/multicondition.sh",
+        'bash "$(revhtk configs multicondition)" CLEAN.list OUT',
     ),
     Entry("ivn", "joint training of the GMM and the models for vts", "Du and Huo", "revhtk ivn"),
 ]
@@ -207,7 +207,7 @@ def list_methods() -> dict[str, list[Entry]]:
         )
         for name, method in METHODS.items()
     ]
-    front_ends = [Entry(*row, f"-C configs/methods/{row[0]}.cfg") for row in _FRONT_ENDS]
+    front_ends = [Entry(*row, f'-C "$(revhtk configs {row[0]})"') for row in _FRONT_ENDS]
     return {
         "While decoding, with HViteLite or revhtk evaluate; each KEY=VALUE is optional": adapting,
         "In the front end, after your own -C; train the models with it too": front_ends,

@@ -1,9 +1,9 @@
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from revhtk.adapt.registry import METHODS, find_method
-
-ROOT = Path(__file__).resolve().parents[2]
+from revhtk.configs import shipped_files
 
 
 def test_every_method_has_a_line_with_a_call_that_is_understood(tool):
@@ -13,6 +13,16 @@ def test_every_method_has_a_line_with_a_call_that_is_understood(tool):
 
 
 def test_the_files_named_are_those_that_we_ship(tool):
-    named = {ROOT / name for name in re.findall(r"(?:configs|scripts)/\S+", tool("methods").out)}
-    assert all(path.is_file() for path in named)
-    assert named >= set((ROOT / "configs/methods").glob("*.cfg"))
+    named, shipped = (
+        set(re.findall(r"revhtk configs ([\w-]+)", tool("methods").out)),
+        shipped_files(),
+    )
+    assert named <= shipped.keys()
+    assert named >= {name for name, path in shipped.items() if Path(path).parent.name == "methods"}
+
+
+def test_a_retired_setting_is_dropped_with_one_warning(monkeypatch, caplog):
+    monkeypatch.setitem(METHODS, "lee", replace(METHODS["lee"], retired={"old": "leave it out"}))
+    for _ in range(2):
+        assert find_method("lee:old=1,t60=0.3")[1] == {"t60": "0.3"}
+    assert caplog.messages == ["lee:old no longer applies, and is ignored; leave it out"]
