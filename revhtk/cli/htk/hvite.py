@@ -8,6 +8,7 @@ from revhtk.cli.htk.hvite_options import Options
 from revhtk.cli.options.models import load_listed_models, model_input_options
 from revhtk.cli.options.recogniser import is_from_folder, recogniser_command
 from revhtk.cli.options.standard import Numbers, Real, Standard, jobs_option, no_effect
+from revhtk.cli.options.transforms import decoding_transform_options
 from revhtk.errors import RevhtkError, warn
 
 if TYPE_CHECKING:
@@ -18,18 +19,10 @@ if TYPE_CHECKING:
     from revhtk.formats.settings.config import Config
     from revhtk.search.recogniser import Recogniser, SearchSettings
 
-_REFUSED = {
-    "-j": "incremental MLLR, for which there is --adapt mllr",
-    "-k": "input transforms",
-    "-B": "binary transforms",
-    "-E": "parent transforms",
-    "-J": "input transforms",
-    "-K": "output transforms",
-}
 _SCALE, _BEAM = Real(-1e6, 1e6), Real(min=0)
 
 
-@recogniser_command(refused=_REFUSED)
+@recogniser_command()
 @model_input_options
 @click.option(
     "-w", "--net", "network", is_flag=False, flag_value="", metavar="[NET]",
@@ -96,6 +89,7 @@ _SCALE, _BEAM = Real(-1e6, 1e6), Real(min=0)
     "--nn", "neural_network", metavar="FILE",
     help="Score with this network from HAdaptNN, alone or with --adapt auto.",
 )  # fmt: skip
+@decoding_transform_options
 @click.option("-h", "mask", metavar="MASK", help="Files that agree in its % form a session.")
 @click.option("--pause", "pauses", multiple=True, metavar="NAME", help="A pause model (sil, sp).")
 @click.option(
@@ -130,9 +124,11 @@ def command(standard: Standard, **values: Any) -> None:
     from revhtk.cli.htk.hvite_output import write_results
 
     context = _context(options, standard.config)
-    outcomes = recognise(
-        context, entries, method=options.method, mask=options.mask, jobs=options.jobs
-    )
+    mask, jobs = options.mask, options.jobs
+    if options.transforms.wanted:
+        outcomes = options.transforms.recognise(context, entries, standard.config, mask, jobs)
+    else:
+        outcomes = recognise(context, entries, method=options.method, mask=mask, jobs=jobs)
     write_results(outcomes, len(entries), context, options, bool(standard.trace & 1))
 
 

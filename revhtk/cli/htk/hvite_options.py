@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import click
 
+from revhtk.cli.options.transforms import DecodingTransforms
 from revhtk.errors import warn
 
 MAX_TOKENS = 256
@@ -47,6 +48,7 @@ class Options:
     # Adaptation
     method: str
     neural_network: str | None
+    transforms: DecodingTransforms
     mask: str | None
     pauses: tuple[str, ...]
 
@@ -86,8 +88,12 @@ class Options:
         """Refuse options that contradict each other, and warn of those that have no effect."""
         self._check_search()
         self._check_output()
+<<<<<<< ours
         if self.output_format != "htk":
             self._check_other_format()
+=======
+        self.transforms.check(self.method != "none" or self.neural_network is not None)
+>>>>>>> theirs
         if trace & ~1:
             warn("of HVite's trace flags only -T 1 prints anything")
 
