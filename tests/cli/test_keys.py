@@ -35,7 +35,7 @@ def test_one_configuration_serves_a_recipe(sh):
     assert not sh("HCopyLite -C cfg -C more a.wav a.mfc").err
     assert not sh(f"{ALIGN} -C more -I words.mlf dict list ./a.wav").err
     assert "HSKIPSTART = 3" in sh(f"{TRAIN} -C more -I phones.mlf -S scp list", status=1).err
-    write("more", "HVITE: USESILDET = T\n")
+    write("more", "HVITE: MATTRANFN = x\n")
     assert not sh("HCopyLite -C cfg -C more a.wav a.mfc").err
 
 
@@ -139,3 +139,13 @@ def test_adaptation_names_the_words_of_a_phone_without_a_model(sh):
 def test_lattices_say_that_they_hold_no_alignments(sh):
     line = f"{ALIGN} -m -z lat -I words.mlf dict list ./a.wav".replace("-l *", "-l .")
     assert "no alignments" in sh(line).err
+
+
+def test_the_mode_of_htk_1_5_matters_only_for_pronunciations_in_a_grammar(sh):
+    write("gram", "( a%x b )")
+    write("more", "V1COMPAT = T")
+    sh("HParse -c -C more gram old")
+    sh("HParse gram new")
+    assert Path("old").read_text() == Path("new").read_text()
+    write("gram", "( WD_BEGIN%A a WD_END%A )")
+    assert "WD_BEGIN" in sh("HParse -C more gram old", status=1).err
