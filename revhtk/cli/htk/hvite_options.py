@@ -88,12 +88,9 @@ class Options:
         """Refuse options that contradict each other, and warn of those that have no effect."""
         self._check_search()
         self._check_output()
-<<<<<<< ours
         if self.output_format != "htk":
             self._check_other_format()
-=======
         self.transforms.check(self.method != "none" or self.neural_network is not None)
->>>>>>> theirs
         if trace & ~1:
             warn("of HVite's trace flags only -T 1 prints anything")
 
