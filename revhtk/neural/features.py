@@ -9,12 +9,14 @@ from revhtk.formats.sources import Recording
 
 FRAME_SECONDS, WINDOW_SECONDS = 0.01, 0.025
 HIGHEST_FREQUENCY = 8000.0
+SILENCE = -14.0
+"""The log power of digital silence."""
 PLANES = 2
 """The bands are given twice: against the speech, and against the background."""
 
 _LOWEST_FREQUENCY = 40.0
 _MELS_A_BAND = 57.0
-_LEAST_POWER = 1e-6
+_LEAST_POWER = float(np.exp(SILENCE))
 _RANGE = 12.0  # in log power, 52 dB; what lies further below the speech is taken for silence
 _GROUP = 4  # bands that share one value in the summary
 _BLOCK = 512
@@ -42,6 +44,7 @@ class MelAnalyser:
         self.step, self.size = round(FRAME_SECONDS * rate), round(WINDOW_SECONDS * rate)
         self._fft_size = 1 << (self.size - 1).bit_length()
         self._window = np.hanning(self.size + 2)[1:-1].astype(np.float32)
+        self._averaging = self._window / self._window.sum()  # finds a constant offset
         low, high = _mel(_LOWEST_FREQUENCY), _mel(min(rate / 2, HIGHEST_FREQUENCY))
         self.bands = _GROUP * round(float(high - low) / _MELS_A_BAND / _GROUP)
         self.edges = 700 * np.expm1(np.linspace(low, high, self.bands + 2) / 1127)
@@ -67,9 +70,11 @@ class MelAnalyser:
         self, samples: np.ndarray, starts: np.ndarray | slice, filters: np.ndarray | None = None
     ) -> np.ndarray:
         """The log powers (t, B) of the frames of ``samples`` (n,) that begin at ``starts``."""
-        frames = sliding_window_view(samples, self.size)[starts]
+        frames = np.ascontiguousarray(sliding_window_view(samples, self.size)[starts])
         padded = np.zeros((len(frames), self._fft_size), np.float32)
-        np.multiply(frames, self._window, out=padded[:, : self.size])
+        np.multiply(
+            frames - (frames @ self._averaging)[:, None], self._window, out=padded[:, : self.size]
+        )
         # With a scale factor numpy keeps to single precision.
         power = np.abs(np.fft.rfft(padded, norm="forward")).astype(np.float32, copy=False)
         power *= power
@@ -80,7 +85,7 @@ class MelAnalyser:
         bands = np.empty((self.frame_count(len(samples)), self.bands), np.float32)
         for first in range(0, len(bands), _BLOCK):
             piece = samples[first * self.step : (first + _BLOCK - 1) * self.step + self.size]
-            piece = np.asarray(piece - piece.mean(), np.float32)
+            piece = np.asarray(piece, np.float32)
             if len(piece) < self.size:
                 piece = np.pad(piece, (0, self.size - len(piece)))
             bands[first : first + _BLOCK] = self.at(piece, slice(None, None, self.step))

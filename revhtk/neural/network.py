@@ -16,7 +16,7 @@ from revhtk.models.modelset import ModelSet
 from revhtk.neural.features import MelAnalyser, measure_levels, nearest_frames, network_input
 from revhtk.neural.layers import REACH, Weights, embed
 
-SCALE = 2.5
+SCALE = 4.0
 """Times this, the network's scores are about as far apart as those of Gaussians."""
 
 _BLOCK = 1500  # frames that are evaluated together
@@ -87,30 +87,24 @@ class NeuralNetwork:
         self, entry: ScriptEntry, front_end: FrontEnd, weight: float = 1.0
     ) -> "NetworkScorer":
         """Score a recording on the frames that ``front_end`` makes of it, times ``weight``."""
-        recording = open_audio(entry, front_end)
+        recording = open_audio(entry, front_end, self.rate)
         self.check_rate(nominal_rate(recording.period), entry.physical)
         try:
-            return self.sample_scorer(recording, front_end, recording.period).weighted(weight)
+            theirs, own = analyser_for(front_end, recording.period), self.analyser
+            theirs.check_length(len(recording))
+            bands = own.log_bands(recording)
         except RevhtkError as error:
             error.path = error.path or entry.physical
             raise
+        count, framing = theirs.frame_count(len(recording)), (theirs.step, theirs.size)
+        frames = nearest_frames(count, framing, len(bands), (own.step, own.size))
+        return self.band_scorer(bands, frames).weighted(weight)
 
-    def sample_scorer(
-        self, samples: np.ndarray | Recording, front_end: FrontEnd, period: float
-    ) -> "NetworkScorer":
-        """`scorer` for ``samples`` (n,) in the 16-bit range, one every ``period`` of 100 ns."""
+    def band_scorer(self, bands: np.ndarray, frames: np.ndarray) -> "NetworkScorer":
+        """Score the rows ``frames`` (t,) of the log mel ``bands`` (T, B) of `analyser`."""
         if self.classes is None:
             raise RevhtkError("the network has no models yet", remedy="call for_models first")
-        theirs, own = analyser_for(front_end, period), self.analyser
-        theirs.check_length(len(samples))
-        embeddings = self.embeddings(own.log_bands(samples))
-        frames = nearest_frames(
-            theirs.frame_count(len(samples)),
-            (theirs.step, theirs.size),
-            len(embeddings),
-            (own.step, own.size),
-        )
-        return NetworkScorer(embeddings, frames, self._state_rows)
+        return NetworkScorer(self.embeddings(bands), frames, self._state_rows)
 
     def embeddings(self, bands: np.ndarray) -> np.ndarray:
         """For log mel bands (T, B), each frame's embedding, 1 and log normaliser, (T, E + 2)."""
@@ -159,9 +153,12 @@ class NetworkScorer:
         return embeddings @ self._rows[states].T
 
 
-def open_audio(entry: ScriptEntry, front_end: FrontEnd) -> Recording:
-    """Open a recording, and refuse stored features."""
-    source = open_source(entry.physical, front_end.config, entry.span)
+def open_audio(entry: ScriptEntry, front_end: FrontEnd, rate: int | None) -> Recording:
+    """Open a recording, and refuse stored features. ``RESAMPLE`` alone means to ``rate`` Hz."""
+    config = front_end.config
+    if rate and not front_end.source_rate and config.flag("RESAMPLE", False, module="HWAVE"):
+        config = config.updated(SOURCERATE=1e7 / rate)
+    source = open_source(entry.physical, config, entry.span)
     if not isinstance(source, Recording):
         raise RevhtkError(
             f"holds features ({source.header.kind}), but the network needs audio",
