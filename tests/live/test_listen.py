@@ -94,7 +94,7 @@ def test_a_noise_that_starts_with_the_speech_is_heard_after_it(make_task):
 
 
 def test_speech_without_a_pause_is_cut(make_task, monkeypatch):
-    monkeypatch.setattr("revhtk.live.listener.LONGEST_UTTERANCE", 3)
+    monkeypatch.setattr("revhtk.live.segmenter.LONGEST_UTTERANCE", 3)
     samples = audio(speak(["one", "three"] * 12)).samples
     results = list(listen(context_of(make_task()), [samples], RATE))
     assert len(results) >= 3

@@ -2,26 +2,30 @@
 
 import io
 import sys
-from typing import Any, cast
+from typing import cast
 
 import click
 
-from revhtk.cli.options.models import model_input_options
-from revhtk.cli.options.standard import Real, Standard, htk_command
+from revhtk.cli.options.models import load_listed_models, model_input_options
+from revhtk.cli.options.recogniser import recogniser_command
+from revhtk.cli.options.standard import Real, Standard
 
 _SCALE = Real(-1e6, 1e6)
 
 
-@htk_command()
+@recogniser_command()
 @model_input_options
-@click.option("-w", "--net", "network", required=True, metavar="NET", help="The word network.")
+@click.option("-w", "--net", "network_path", required=True, metavar="NET", help="The word network.")
 @click.option(
     "--rate", type=Real(1000, 384000), metavar="HZ", help="The sample rate.  [default: SOURCERATE]"
 )
 @click.option(
-    "--adapt", "method", default="hirsch", metavar="METHOD[:KEY=VALUE]",
+    "--adapt", "method", metavar="METHOD[:KEY=VALUE]",
     help="hirsch (the default), lee, pmc or decomposition.",
 )  # fmt: skip
+@click.option(
+    "--nn", "neural_network", metavar="FILE", help="Score with this file from HAdaptNN instead."
+)
 @click.option(
     "--end-pause", type=Real(0.05, 10), metavar="SECONDS",
     help="The pause that ends an utterance (0.45).",
@@ -30,9 +34,25 @@ _SCALE = Real(-1e6, 1e6)
 @click.option("-p", "penalty", type=_SCALE, default=0.0, help="Add this for each word (0).")
 @click.option("-s", "grammar_scale", type=_SCALE, default=1.0, help="Scale the grammar (1).")
 @click.option("--pause", "pauses", multiple=True, metavar="NAME", help="A pause model (sil, sp).")
-@click.argument("dictionary", metavar="DICT")
+@click.argument("dictionary_path", metavar="DICT")
 @click.argument("hmm_list", metavar="HMMLIST")
-def command(standard: Standard, **given: Any) -> None:
+def command(
+    standard: Standard,
+    mmf_paths: tuple[str, ...],
+    model_folder: str | None,
+    model_extension: str | None,
+    network_path: str,
+    rate: float | None,
+    method: str | None,
+    neural_network: str | None,
+    end_pause: float | None,
+    beam: float,
+    penalty: float,
+    grammar_scale: float,
+    pauses: tuple[str, ...],
+    dictionary_path: str,
+    hmm_list: str,
+) -> None:
     """Recognise raw samples (16-bit, signed, one channel) from standard input as they arrive.
 
     When the speaker stops, a line gives the start and the end in seconds, and the words. The
@@ -54,36 +74,35 @@ def command(standard: Standard, **given: Any) -> None:
     from revhtk.formats.dictionary import read_dictionary
     from revhtk.formats.networks.lattice import read_network
     from revhtk.frontend.settings import FrontEnd
-    from revhtk.live.listener import END_PAUSE, listen
+    from revhtk.live.listener import listen
     from revhtk.live.samples import read_samples
-    from revhtk.models.store import load_models
+    from revhtk.live.segmenter import END_PAUSE
+    from revhtk.neural.file import load_neural_network
     from revhtk.search.recogniser import Recogniser
     from revhtk.search.settings import SearchSettings
 
     config = standard.config
     front_end = FrontEnd.from_config(config)
-    rate = _sample_rate(given["rate"], front_end.source_rate)
-    models = load_models(
-        given["mmf_paths"],
-        given["hmm_list"],
-        folder=given["model_folder"],
-        extension=given["model_extension"],
+    rate = _sample_rate(rate, front_end.source_rate)
+    dictionary = read_dictionary(dictionary_path)
+    models = load_listed_models(
+        mmf_paths, hmm_list, folder=model_folder, extension=model_extension, dictionary=dictionary
     )
     settings = SearchSettings.from_config(
-        config,
-        beam=given["beam"],
-        word_penalty=given["penalty"],
-        grammar_scale=given["grammar_scale"],
+        config, beam=beam, word_penalty=penalty, grammar_scale=grammar_scale
     )
-    dictionary, network = read_dictionary(given["dictionary"]), read_network(given["network"])
-    recogniser = Recogniser(models, dictionary, network=network, settings=settings)
-    context = Context(models, front_end, recogniser, named_pauses(models, given["pauses"]))
+    context = Context(
+        models,
+        front_end,
+        Recogniser(models, dictionary, network=read_network(network_path), settings=settings),
+        named_pauses(models, pauses, dictionary),
+        network=None if neural_network is None else load_neural_network(neural_network, models),
+    )
     order = config.text("BYTEORDER", "VAX", module="HWAVE").upper()
     blocks = read_samples(cast(io.BufferedIOBase, sys.stdin.buffer), big_endian=order != "VAX")
-    end_pause = given["end_pause"] or END_PAUSE
-    for result in listen(context, blocks, rate, method=given["method"], end_pause=end_pause):
+    for result in listen(context, blocks, rate, method=method, end_pause=end_pause or END_PAUSE):
         print(f"{result.start:.2f} {result.end:.2f}", *result.words, flush=True)
-        if standard.trace:
+        if standard.trace and result.estimates:
             log.info(
                 "%s", " ".join(f"{key}={value:.4g}" for key, value in result.estimates.items())
             )
