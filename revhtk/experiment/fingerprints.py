@@ -14,6 +14,9 @@ from revhtk.adapt.context import Context
 from revhtk.adapt.registry import find_method
 from revhtk.formats.masks import output_name
 from revhtk.formats.script import ScriptEntry
+from revhtk.neural.network import NeuralNetwork
+
+_COMMON_CODE = Path(inspect.getfile(Context)).parent / "common"
 
 
 def _digest(parts: Iterable[object]) -> str:
@@ -37,7 +40,7 @@ class Fingerprints:
             self._contexts[id(context)] = _digest(self._context_parts(context))
         method, options = find_method(call)
         source = Path(inspect.getfile(method.load()))
-        code = sorted(source.parent.glob("*.py")) if source.parent.name != "adapt" else [source]
+        code = sorted(source.parent.glob("*.py")) + sorted(_COMMON_CODE.glob("*.py"))
         return _digest(
             [
                 __version__,
@@ -62,6 +65,11 @@ class Fingerprints:
         yield from (network.words, network.sources, network.targets, network.weights)
         yield from (network.start, network.end, sorted(recogniser.dictionary.items()))
         yield from (recogniser.settings, context.pauses)
+        if isinstance(neural := context.network, NeuralNetwork):
+            yield from (*neural.weights.values(), neural.log_priors, neural.classes)
+            yield neural.rate, neural.scale
+            code = sorted(Path(inspect.getfile(NeuralNetwork)).parent.glob("*.py"))
+            yield [self._of_file(str(path)) for path in code]
         config = context.front_end.config
         # The sort keeps the order of the settings of one key, of which the last wins.
         for setting in sorted(config.settings, key=lambda setting: setting.key):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from revhtk.adapt.context import Context
 from revhtk.adapt.registry import find_method
-from revhtk.adapt.run import split_sessions
+from revhtk.adapt.run import context_for, split_sessions
 from revhtk.errors import RevhtkError, StrPath, log
 from revhtk.experiment.decoding import Task, decode_task
 from revhtk.experiment.fingerprints import Fingerprints
@@ -17,8 +17,10 @@ from revhtk.experiment.sets import RecordingSet
 from revhtk.experiment.store import Heard, Store
 from revhtk.experiment.systems import Loader, System
 from revhtk.experiment.tables import mlf_path, write_csv_files, write_mlf
-from revhtk.formats.labels.files import Label
+from revhtk.formats.labels.collections import open_transcripts
+from revhtk.formats.labels.files import Label, LabelSource
 from revhtk.formats.text import encode_text, write_text
+from revhtk.language.spelling import SpeltTranscripts
 from revhtk.runtime.parallel import run_tasks
 from revhtk.runtime.progress import progress
 
@@ -38,6 +40,7 @@ def evaluate(
     folder: StrPath,
     *,
     references: Sequence[StrPath] = (),
+    transcripts: StrPath | None = None,
     mask: str | None = None,
     ignore: Collection[str] = (),
     jobs: int = 1,
@@ -46,18 +49,27 @@ def evaluate(
 ) -> Results:
     """Decode and score the grid; write the CSV files, the MLFs and the report into ``folder``.
 
-    The first system is the baseline. ``references`` are MLFs; without any, the words come from
-    label files or from the recordings' names. Pauses and the words in ``ignore`` are not scored.
+    The first system is the baseline. ``references`` are MLFs, and ``transcripts`` is instead a
+    file of names and words as for `train_recogniser`; without either, the words come from label
+    files or from the recordings' names. Pauses and the words in ``ignore`` are not scored.
     What ``folder`` holds from the same inputs is not decoded again. A recording that fails is
     named, and counted in `Results.failed`. ``note`` stands at the top of the report.
     """
     for what, names in (("set", [s.name for s in sets]), ("system", [s.name for s in systems])):
         if not names or len(set(names)) < len(names):
             raise RevhtkError(f"a grid needs at least one {what}, and a name of its own for each")
+    if references and transcripts:
+        raise RevhtkError("the references come from either -I or --transcripts, not from both")
     folder = os.fspath(folder)
     plan = _make_plan(sets, systems, mask)
-    ignored = {*ignore, *(pause for system in systems for pause in system.pauses)}
-    said = _read_references(sets, references, plan.contexts, ignored)
+    ignored = {*ignore, *(pause for each in (*systems, *plan.contexts) for pause in each.pauses)}
+    source = LabelSource(references)
+    if transcripts:
+        source = SpeltTranscripts(
+            open_transcripts(transcripts), plan.contexts[0].recogniser.dictionary
+        )
+        source.paths = [os.fspath(transcripts)]
+    said = _read_references(sets, source, plan.contexts, ignored)
     store = Store(os.path.join(folder, "cache"))
     _decode_what_is_missing(plan, store, jobs, cluster)
 
@@ -100,6 +112,8 @@ def _make_plan(sets: Sequence[RecordingSet], systems: Sequence[System], mask: st
         parts = [entries[at : at + _FILES_A_TASK] for at in range(0, len(entries), _FILES_A_TASK)]
         for system in systems:
             context = loader.context(system, recordings.name, entries[0].physical)
+            if context.network is not None:
+                context_for(context, system.method)  # refuses a method that cannot use it
             if (place := places.setdefault(id(context), len(places))) == len(plan.contexts):
                 plan.contexts.append(context)
             digest = fingerprints.of_system(context, system.method)
@@ -114,13 +128,13 @@ def _make_plan(sets: Sequence[RecordingSet], systems: Sequence[System], mask: st
 
 def _read_references(
     sets: Sequence[RecordingSet],
-    mlf_paths: Sequence[StrPath],
+    source: LabelSource,
     contexts: Sequence[Context],
     ignored: Collection[str],
 ) -> list[list[list[str]]]:
     dictionaries = {id(each.recogniser.dictionary): each.recogniser.dictionary for each in contexts}
     vocabulary = {way.output for d in dictionaries.values() for ways in d.values() for way in ways}
-    references = References(mlf_paths, vocabulary, ignored)
+    references = References(source, vocabulary, ignored)
     said = [references.of_set(recordings) for recordings in sets]
     references.warn_of_unknown({word for each in said for words in each for word in words})
     return said

@@ -1,9 +1,9 @@
 """What was said in each recording: from transcriptions, or from names that spell digits."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
-from revhtk.errors import RevhtkError, StrPath, warn
+from revhtk.errors import RevhtkError, warn
 from revhtk.experiment.sets import RecordingSet
 from revhtk.formats.labels.files import LabelSource
 from revhtk.formats.settings.aurora import spelt_digits
@@ -13,9 +13,9 @@ class References:
     """Finds the words that count: all but the ``ignored``, spelt as in ``vocabulary``."""
 
     def __init__(
-        self, mlf_paths: Sequence[StrPath], vocabulary: Collection[str], ignored: Collection[str]
+        self, labels: LabelSource, vocabulary: Collection[str], ignored: Collection[str]
     ) -> None:
-        self._labels = LabelSource(mlf_paths)
+        self._labels = labels
         self._vocabulary, self._ignored = vocabulary, ignored
         self._spellings = {word.lower(): word for word in sorted(vocabulary)}
 

@@ -3,19 +3,14 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
 from revhtk.errors import RevhtkError, StrPath
+from revhtk.formats.audio.folders import AUDIO_ENDINGS, FEATURE_ENDINGS, list_recordings
 from revhtk.formats.script import ScriptEntry, read_script
 from revhtk.simulate.manifest import Setting, read_setting
-
-DATA_ENDINGS = (
-    *(".wav", ".wv1", ".flac", ".sph", ".nist", ".raw", ".pcm", ".08"),
-    *(".htk", ".mfc", ".mfcc", ".fbk", ".fbank", ".plp", ".fea"),
-)
-"""The files of a folder that count as recordings."""
 
 _SNR = r"(-?[0-9]{1,3}(?:\.[0-9]{1,9})?)"
 _OUR_NAME = re.compile(rf"(.+)\+(.+?)_?{_SNR}")
@@ -38,11 +33,10 @@ def find_sets(paths: Sequence[StrPath]) -> list[RecordingSet]:
     for path in [os.fspath(path) for path in paths]:
         if os.path.isdir(path):
             depth = len(_parts(path))
-            folders = list(_folders_with_data(path, set()))
-            if not folders:
-                remedy = f"list them in a file, unless they end in {' '.join(DATA_ENDINGS)}"
-                raise RevhtkError("holds no recordings", path=path, remedy=remedy)
-            found += [(_parts(f), max(len(_parts(f)) - depth, 1), e) for f, e in folders]
+            folders: dict[str, list[ScriptEntry]] = {}
+            for name in list_recordings(path, features=True):
+                folders.setdefault(os.path.dirname(name), []).append(ScriptEntry(name, name))
+            found += [(_parts(f), max(len(_parts(f)) - depth, 1), e) for f, e in folders.items()]
         else:
             found.append((_parts(os.path.splitext(path)[0]), 1, _listed(path)))
     names = _distinct_names([(parts, length) for parts, length, _ in found])
@@ -71,27 +65,9 @@ def _distinct_names(paths: list[tuple[list[str], int]]) -> list[str]:
         paths = [(p, n + (uses[name] > 1)) for name, (p, n) in zip(names, paths, strict=True)]
 
 
-def _natural(name: str) -> list[tuple[str, int]]:
-    """A sort key that puts snr5 before snr10, in either case."""
-    return [(a, int(n or 0)) for a, n in re.findall(r"([^0-9]*)([0-9]{0,18})", name.lower())]
-
-
-def _folders_with_data(folder: str, above: set[str]) -> Iterator[tuple[str, list[ScriptEntry]]]:
-    if (real := os.path.realpath(folder)) in above:  # a link to a folder further up
-        return
-    with os.scandir(folder) as listing:
-        children = [child for child in listing if not child.name.startswith(".")]
-    files = [c.path for c in children if c.name.lower().endswith(DATA_ENDINGS) and not c.is_dir()]
-    if files:
-        files.sort(key=lambda path: (path.lower(), path))
-        yield folder, [ScriptEntry(path, path) for path in files]
-    for child in sorted((child.path for child in children if child.is_dir()), key=_natural):
-        yield from _folders_with_data(child, above | {real})
-
-
 def _listed(path: str) -> list[ScriptEntry]:
     """A list's files. Those not found as written are sought beside the list, and in any case."""
-    if path.lower().endswith(DATA_ENDINGS):
+    if path.lower().endswith(AUDIO_ENDINGS + FEATURE_ENDINGS):
         raise RevhtkError("is a recording", path=path, remedy="name its folder, or a list")
     entries = read_script(path)
     if not entries:

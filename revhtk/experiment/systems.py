@@ -16,12 +16,13 @@ from revhtk.formats.settings.config import Config, read_config
 from revhtk.formats.settings.tables import Table, read_tables
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.store import load_models
+from revhtk.neural.file import load_neural_network
 from revhtk.search.recogniser import Recogniser, SearchSettings
 
 SET_MARK = "{set}"
 """In the name of a system's file, this stands for the name of the set that is decoded."""
 
-_FILES = {"hmmlist": "hmm_list", "dict": "dictionary", "net": "network"}
+_FILES = {"hmmlist": "hmm_list", "dict": "dictionary", "net": "network", "nn": "neural_network"}
 _NUMBERS = {"beam": (0.0, 1e9), "penalty": (-1e6, 1e6), "scale": (-1e6, 1e6)}
 _KEYS = ("adapt", "config", "models", *_FILES, *_NUMBERS, "pause")
 
@@ -47,6 +48,8 @@ class System:
     scale: float = 1.0
     """HVite's ``-s``."""
     pauses: tuple[str, ...] = DEFAULT_PAUSES
+    neural_network: str | None = None
+    """A file from HAdaptNN, as for ``HViteLite --nn``."""
 
 
 def read_systems(path: StrPath, base: System) -> list[System]:
@@ -111,6 +114,7 @@ class Loader:
         self._models = cache(load_models)
         self._dictionaries = cache(read_dictionary)
         self._networks = cache(read_network)
+        self._neural_networks = cache(load_neural_network)
         self._contexts: dict[System, Context] = {}
 
     def context(self, system: System, set_name: str, first_file: str) -> Context:
@@ -127,6 +131,7 @@ class Loader:
             hmm_list=system.hmm_list and own(system.hmm_list),
             dictionary=own(system.dictionary),
             network=own(system.network),
+            neural_network=system.neural_network and own(system.neural_network),
             config=config_for(first_file, system.config),
         )
         if system not in self._contexts:
@@ -149,4 +154,6 @@ class Loader:
             network=self._networks(system.network),
             settings=settings,
         )
-        return Context(models, FrontEnd.from_config(system.config), recogniser, system.pauses)
+        path, front_end = system.neural_network, FrontEnd.from_config(system.config)
+        network = None if path is None else self._neural_networks(path, models)
+        return Context(models, front_end, recogniser, system.pauses, network=network)

@@ -3,12 +3,13 @@
 import click
 
 from revhtk.cli.options.models import mmf_option
-from revhtk.cli.options.standard import Real, Standard, cluster_option, htk_command, jobs_option
+from revhtk.cli.options.recogniser import recogniser_command
+from revhtk.cli.options.standard import Real, Standard, cluster_option, jobs_option
 
 _SCALE = Real(-1e6, 1e6)
 
 
-@htk_command()
+@recogniser_command()
 @mmf_option
 @click.option("--dict", "dictionary", required=True, metavar="DICT", help="The dictionary.")
 @click.option("--net", "network", required=True, metavar="WDNET", help="The word network.")
@@ -20,6 +21,7 @@ _SCALE = Real(-1e6, 1e6)
     metavar="MLF",
     help="The references. Default: label files, or the digits in names such as MAH_27Z9A.",
 )
+@click.option("--transcripts", metavar="PATH", help="Or references as lines of a name and words.")
 @click.option("-h", "mask", metavar="MASK", help="Files that agree in its % form a session.")
 @click.option(
     "--adapt",
@@ -29,6 +31,7 @@ _SCALE = Real(-1e6, 1e6)
     help="Methods (see revhtk methods) and systems; the first is the baseline. "
     "Default: none, and all of --systems.",
 )
+@click.option("--nn", "neural_network", metavar="FILE", help="Score with this file from HAdaptNN.")
 @click.option("--systems", "systems_file", metavar="TOML", help="Systems with their own files.")
 @click.option("-o", "out", required=True, metavar="OUT", help="Write the results into this folder.")
 @click.option("-t", "beam", type=Real(min=0), default=0.0, help="The beam. Default: no pruning.")
@@ -46,8 +49,10 @@ def command(
     network: str,
     hmm_list: str | None,
     references: tuple[str, ...],
+    transcripts: str | None,
     mask: str | None,
     calls: tuple[str, ...],
+    neural_network: str | None,
     systems_file: str | None,
     out: str,
     beam: float,
@@ -92,6 +97,7 @@ def command(
         penalty=penalty,
         scale=scale,
         pauses=pause or DEFAULT_PAUSES,
+        neural_network=neural_network,
     )
     systems = choose_systems(calls, base, read_systems(systems_file, base) if systems_file else [])
     sets = find_sets([*paths, *standard.scripts])
@@ -100,6 +106,7 @@ def command(
         systems,
         out,
         references=references,
+        transcripts=transcripts,
         mask=mask,
         ignore=ignore,
         jobs=jobs,
