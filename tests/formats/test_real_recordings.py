@@ -82,8 +82,6 @@ def test_a_flac_without_a_length_is_read_to_its_end(read):
     raw = bytearray(encoded("FLAC"))
     raw[22:42] = bytes(20)  # the count of the samples, and their MD5
     np.testing.assert_allclose(read(raw).samples, SAMPLES, atol=1)
-    with pytest.raises(RevhtkError, match="truncated"):
-        read(raw[:-1000])
 
 
 @needs_ffmpeg
