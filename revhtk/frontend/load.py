@@ -64,6 +64,9 @@ def features_of(
     try:
         side = find_side(entry.logical, front_end)
         if isinstance(source, Recording):
+            if front_end.config.flag("USESILDET", False, module="HPARM"):
+                cause = "USESILDET (HTK's speech detector) is not supported"
+                raise RevhtkError(cause, remedy="remove it; revhtk listen has its own")
             # Without so much as a frame rate, the default filters would only be a guess.
             if kind is None and front_end.config.find("TARGETRATE", module="HPARM"):
                 kind = wanted

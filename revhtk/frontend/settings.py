@@ -1,7 +1,9 @@
 """The settings of a front end, read from a configuration and checked once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
 
 from revhtk.errors import RevhtkError, warn
 from revhtk.formats.kinds import ParameterKind
@@ -19,6 +21,8 @@ WIDEST_DIFFERENCE_WINDOW = 100
 
 _RATES_IN_HERTZ = (8000, 11025, 16000, 22050, 32000, 44100, 48000)
 _SIDE_KEYS = ("CMEANDIR", "CMEANMASK", "VARSCALEDIR", "VARSCALEMASK", "VARSCALEFN")
+
+Number = TypeVar("Number", int, float)
 
 
 @dataclass(frozen=True)
@@ -70,15 +74,24 @@ class FrontEnd:
         real = partial(config.real, module=module)
         count = partial(config.integer, module=module, within=(1, MOST_CHANNELS))
         width = partial(config.integer, module=module, within=(1, WIDEST_DIFFERENCE_WINDOW))
-        source = config.find("SOURCEKIND", module=module)
-        if source and source.value.upper() == "HAUDIO":
-            raise source.error("is not supported", "pipe the samples into revhtk listen")
+        kind = _target_kind(config, module)
+        unused = _unused_keys(kind)
+
+        def if_used(read: Callable[..., Number], key: str, default: Number) -> Number:
+            """A value out of range is no error where nothing depends on it."""
+            try:
+                return read(key, default)
+            except RevhtkError:
+                if key in unused:
+                    return default
+                raise
+
         low, high = real("LOFREQ", -1.0), real("HIFREQ", -1.0)
         if 0 <= high <= max(low, 0) and (setting := config.find("HIFREQ", module=module)):
             raise setting.error("is not above LOFREQ", "raise it, or leave it out")
         return cls(
             config=config,
-            target_kind=_target_kind(config, module),
+            target_kind=kind,
             source_rate=_source_rate(config, module),
             target_rate=real("TARGETRATE", 0.0, within=(0, LONGEST_WINDOW)) or 100000.0,
             window_size=real("WINDOWSIZE", 256000.0, within=(1, LONGEST_WINDOW)),
@@ -94,18 +107,18 @@ class FrontEnd:
             warp=real("WARPFREQ", 1.0, within=(0.5, 2)),
             warp_cutoffs=(real("WARPLCUTOFF", 0.0), real("WARPUCUTOFF", 0.0)),
             use_power=flag("USEPOWER", False),
-            cepstra=count("NUMCEPS", 12),
+            cepstra=if_used(count, "NUMCEPS", 12),
             lifter=config.integer("CEPLIFTER", 22, module=module, within=(0, 1e6)),
             cepstral_scale=real("CEPSCALE", 1.0, within=(1e-6, 1e6)),
-            prediction_order=count("LPCORDER", 12),
-            compression=real("COMPRESSFACT", 0.33, within=(1e-3, 1)),
+            prediction_order=if_used(count, "LPCORDER", 12),
+            compression=if_used(partial(real, within=(1e-3, 1)), "COMPRESSFACT", 0.33),
             raw_energy=flag("RAWENERGY", True),
             normalise_energy=flag("ENORMALISE", True),
             energy_scale=real("ESCALE", 0.1, within=(0, 1e6)),
             silence_floor=real("SILFLOOR", 50.0, within=(0, 1e6)),
-            delta_window=width("DELTAWINDOW", 2),
-            acceleration_window=width("ACCWINDOW", 2),
-            third_window=width("THIRDWINDOW", 2),
+            delta_window=if_used(width, "DELTAWINDOW", 2),
+            acceleration_window=if_used(width, "ACCWINDOW", 2),
+            third_window=if_used(width, "THIRDWINDOW", 2),
             simple_differences=flag("SIMPLEDIFFS", False),
             version_1=flag("V1COMPAT", False),
             side_keys=tuple(key for key in _SIDE_KEYS if config.text(key, None, module=module)),
@@ -130,6 +143,21 @@ class FrontEnd:
             "IMELDA": self.methods.imelda is not None,
         }
         return next((key for key, used in in_use.items() if used), None)
+
+
+def _unused_keys(kind: ParameterKind | None) -> set[str]:
+    """Keys on which features of ``kind`` do not depend."""
+    if kind is None:
+        return set()
+    used = {
+        "LPCORDER": kind.base == "PLP" or kind.base.startswith("LP"),
+        "COMPRESSFACT": kind.base == "PLP",
+        "NUMCEPS": kind.base not in ("FBANK", "MELSPEC", "USER", "WAVEFORM"),
+        "DELTAWINDOW": "D" in kind,
+        "ACCWINDOW": "A" in kind,
+        "THIRDWINDOW": "T" in kind,
+    }
+    return {key for key, needed in used.items() if not needed}
 
 
 def _source_rate(config: Config, module: str) -> float | None:

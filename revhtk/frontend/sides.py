@@ -24,15 +24,18 @@ NO_SIDE = Side()
 
 def find_side(name: str | None, front_end: FrontEnd) -> Side:
     """The normalisation that the configured masks give the data file ``name``."""
-    if not front_end.side_keys:
+    kind = front_end.target_kind
+    removes_mean = kind is None or "Z" in kind
+    keys = [key for key in front_end.side_keys if removes_mean or not key.startswith("CMEAN")]
+    if not keys:
         return NO_SIDE
     if name is None:
-        cause = f"{front_end.side_keys[0]} needs the name of a file, and this audio has none"
+        cause = f"{keys[0]} needs the name of a file, and this audio has none"
         raise RevhtkError(cause, remedy="normalise without it")
     config, mean, scale = front_end.config, None, None
-    if any(key.startswith("CMEAN") for key in front_end.side_keys):
+    if any(key.startswith("CMEAN") for key in keys):
         mean = read_side_vector(_side_file(name, config, "CMEAN"), "MEAN")
-    if any(key.startswith("VARSCALE") for key in front_end.side_keys):
+    if any(key.startswith("VARSCALE") for key in keys):
         variance = read_side_vector(_side_file(name, config, "VARSCALE"), "VARIANCE")
         wanted = read_side_vector(_required(config, "VARSCALEFN"), "VARSCALE")
         scale = np.sqrt(sized(wanted, len(variance), "VARSCALEFN") / variance)

@@ -92,8 +92,6 @@ def test_misspelling_names_the_nearest(read, caplog, line, nearest):
     ("line", "cause"),
     [
         ("MATTRANFN = hlda", "MATTRANFN = hlda is not supported"),
-        ("USESILDET = T", "USESILDET = T is not supported"),
-        ("SOURCEKIND = HAUDIO", "revhtk listen"),
         ("NUMCHANS 24", "no setting"),
         ("NUMCHANS = 24 NUMCEPS = 12", "no setting"),
         ("PREEMCOEF = 0,97", "not a number"),

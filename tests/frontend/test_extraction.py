@@ -146,7 +146,7 @@ def test_converting_on_load_equals_extracting(tmp_path, stored, wanted):
         ("a.wav", "WINDOWSIZE=25", "units of 100 ns"),
         ("a.wav", "WINDOWSIZE=9000000", "shorter than one window"),
         ("a.wav", "WARPFREQ=1.1", "WARPLCUTOFF"),
-        ("a.wav", "CMEANDIR=x", "needs CMEANMASK"),
+        ("a.wav", "TARGETKIND=MFCC_0_Z CMEANDIR=x", "needs CMEANMASK"),
     ],
 )
 def test_mismatches_name_the_file_and_the_cause(tmp_path, source, text, cause):
