@@ -28,13 +28,13 @@ _FAST_MATH = ("reassoc", "contract", "arcp", "nsz", "afn")
 _NEEDS_NUMBA = b"needs numba"
 """What the cache holds for a kernel whose machine code cannot stand alone."""
 
-_preparing = threading.RLock()
+_preparing = threading.Lock()
 _clock = threading.local()
-if hasattr(os, "register_at_fork"):
+if hasattr(os, "register_at_fork"):  # a child must not inherit a lock that another thread holds
     os.register_at_fork(
         before=_preparing.acquire,
         after_in_parent=_preparing.release,
-        after_in_child=_preparing._at_fork_reinit,  # type: ignore[attr-defined]
+        after_in_child=_preparing.release,
     )
 
 

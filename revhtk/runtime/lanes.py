@@ -21,5 +21,8 @@ log = intrinsic("log")
 """The natural logarithm of positive normal numbers, to about 1e-5."""
 sqrt = intrinsic("sqrt")
 """The square root."""
+transpose = intrinsic("transpose")
+"""``transpose(array, index, step, target, at)`` copies eight rows of eight numbers, which begin
+``step`` apart in ``array``, to ``target.flat[at:at + 64]``, each row into one lane."""
 minimum = intrinsic("minimum")
 """The smaller of two values in each lane."""

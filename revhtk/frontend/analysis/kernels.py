@@ -7,7 +7,7 @@ platforms on which a kernel is slow to start.
 import numpy as np
 
 from revhtk.runtime.jit import inline, kernel
-from revhtk.runtime.lanes import LANES, load, repeat, spread, sqrt, store
+from revhtk.runtime.lanes import LANES, load, repeat, spread, sqrt, store, transpose
 
 
 def transform_tables(fft_size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -88,10 +88,13 @@ def mel_bands(
     rows = data[len(places) * LANES :]
     for start in range(0, len(bands), LANES):
         count = min(LANES, len(bands) - start)
+        quick = size - size % LANES if count == LANES else 0
+        for n in range(0, quick, LANES):
+            transpose(samples, start * step + n, step, rows, n * LANES)
         for lane in range(LANES):
             frame = samples[(start + min(lane, count - 1)) * step :]
-            for n in range(size):
-                rows[np.uint64(n * LANES + lane)] = frame[n]
+            for n in range(quick, size):
+                rows[n * LANES + lane] = frame[n]
         mean = power = zero
         if zero_mean:
             for n in range(size):

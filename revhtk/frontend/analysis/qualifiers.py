@@ -64,14 +64,15 @@ def remove_mean(statics: np.ndarray, kind: ParameterKind, side: Side) -> np.ndar
 def assemble(blocks: list[np.ndarray], kind: ParameterKind, front_end: FrontEnd) -> np.ndarray:
     """Whole vectors (T, D) from statics and whichever differences are known already."""
     windows = front_end.delta_window, front_end.acceleration_window, front_end.third_window
-    blocks = blocks[: kind.orders]
+    orders = kind.orders
+    blocks = blocks[:orders]
     usual = not (front_end.simple_differences or front_end.version_1)
-    if usual and len(blocks) == 1 < kind.orders and blocks[0].size and kernels_start_quickly():
+    if usual and len(blocks) == 1 < orders and blocks[0].size and kernels_start_quickly():
         statics = np.ascontiguousarray(blocks[0], np.float32)
-        vectors = np.empty((len(statics), statics.shape[1] * kind.orders), np.float32)
-        add_differences(statics, np.array(windows[: kind.orders - 1]), vectors)
+        vectors = np.empty((len(statics), statics.shape[1] * orders), np.float32)
+        add_differences(statics, np.array(windows[: orders - 1]), vectors)
         return np.delete(vectors, statics.shape[1] - 1, axis=1) if "N" in kind else vectors
-    for window in windows[len(blocks) - 1 : kind.orders - 1]:
+    for window in windows[len(blocks) - 1 : orders - 1]:
         simple, version_1 = front_end.simple_differences, front_end.version_1
         blocks.append(differences(blocks[-1], window, simple=simple, version_1=version_1))
     if "N" in kind:

@@ -114,6 +114,27 @@ def sqrt(_: Any, value: Any) -> Any:
     return _lanes(_lanes), generate
 
 
+@intrinsic
+def transpose(_: Any, array: Any, index: Any, step: Any, target: Any, at: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source, first, gap, destination, place = arguments
+        starts = [builder.add(first, builder.mul(gap, gap.type(row))) for row in range(LANES)]
+        rows = [builder.load(_address(context, builder, array, source, i), align=4) for i in starts]
+        for bit in (1, 2, 4):  # each round exchanges one bit of the row and of the lane
+            for low in (row for row in range(LANES) if not row & bit):
+                lanes = [i + (LANES - bit) * bool(i & bit) for i in range(LANES)]
+                rows[low], rows[low + bit] = [
+                    builder.shuffle_vector(rows[low], rows[low + bit], _INTEGERS(chosen))
+                    for chosen in (lanes, [lane + bit for lane in lanes])
+                ]
+        for number, row in enumerate(rows):
+            offset = builder.add(place, place.type(number * LANES))
+            builder.store(row, _address(context, builder, target, destination, offset), align=4)
+
+    signature = types.none(array, types.intp, types.intp, target, types.intp)
+    return (signature, generate) if _is_float_array(array) and _is_float_array(target) else None
+
+
 def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
