@@ -1,5 +1,6 @@
 """The log of HDManLite, in HDMan's layout, which recipes search for missing words."""
 
+import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -20,7 +21,7 @@ def format_log(
     if merged.missing:
         lines += ["Missing Words", "-" * 13, *merged.missing]
     result = Usage(
-        name,
+        os.path.basename(name),
         sum(usage.words_used for usage in merged.usage),
         len(merged.entries),
         sum(usage.variants_used for usage in merged.usage),
