@@ -54,6 +54,8 @@ _PUBLIC = {
     "adapt.noise": "adapt_to_noise",
     "adapt.reverberation": "adapt_to_reverberation estimate_t60",
     "adapt.run": "recognise split_sessions",
+    "neural.file": "load_neural_network save_neural_network",
+    "neural.training": "NeuralTraining train_neural_network",
     "live.listener": "listen",
     "scoring.counts": "count_errors",
     "scoring.results": "score_files",

@@ -169,6 +169,7 @@ def main() -> None:
         sys.exit(BAD_USAGE)
 
 
+HAdaptNN = partial(_start, "HAdaptNN")
 HAdaptPMC = partial(_start, "HAdaptPMC")
 HAdaptRev = partial(_start, "HAdaptRev")
 HBuildLite = partial(_start, "HBuildLite")

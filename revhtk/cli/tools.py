@@ -29,6 +29,7 @@ TOOLS = {
     "HResults": Tool("htk.hresults", "Count word errors.", "HResults"),
     "HAdaptRev": Tool("htk.hadaptrev", "Adapt models to a room."),
     "HAdaptPMC": Tool("htk.hadaptpmc", "Adapt models to a noise."),
+    "HAdaptNN": Tool("htk.hadaptnn", "Train a network that scores the models through any room."),
     "demo": Tool("commands.demo", "Train, simulate and evaluate on the built-in synthetic corpus."),
     "train": Tool("commands.train", "Train a recogniser from recordings and their transcripts."),
     "simulate": Tool("commands.simulate", "Put clean recordings into rooms, noise and channels."),
