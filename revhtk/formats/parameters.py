@@ -220,6 +220,32 @@ def _stored_code(kind: ParameterKind, compressed: bool, checksum: bool) -> int:
     return kind.minus("CK").plus("C" * compressed + "K" * checksum).code
 
 
+def encode_parameters(
+    path: StrPath, parameters: Parameters, compressed: bool, checksum: bool, little_endian: bool
+) -> Iterator[bytes]:
+    """The bytes of a parameter file, in one piece unless it is long; ``path`` is for messages."""
+    values, order = parameters.values, "<" if little_endian else ">"
+    if values.ndim != 2 or not values.size or values.shape[1] > MOST_COMPONENTS:
+        cause = f"cannot hold features of shape {values.shape}"
+        raise RevhtkError(cause, path=path, remedy=f"a frame has 1 to {MOST_COMPONENTS} components")
+    check_values(values, path)
+    code = _stored_code(parameters.kind, compressed, checksum)
+    rows, row_size = len(values) + _SCALE_ROWS * compressed, values.shape[1] * (4 - 2 * compressed)
+
+    def pieces() -> Iterator[bytes]:
+        pending = [struct.pack(order + "iihH", rows, int(parameters.period), row_size, code)]
+        total = 0
+        for block in _stored_blocks(values, order, compressed):
+            if len(pending) > 1:
+                yield b"".join(pending)
+                pending.clear()
+            pending.append(block)
+            total = checksum_of(np.frombuffer(block, order + "u2"), total) if checksum else 0
+        yield b"".join([*pending, struct.pack(order + "H", total) * checksum])
+
+    return pieces()
+
+
 def write_parameters(
     path: StrPath,
     parameters: Parameters,
@@ -230,20 +256,6 @@ def write_parameters(
     through: Filter | None = None,
 ) -> None:
     """Write a parameter file that HTK reads."""
-    values, order = parameters.values, "<" if little_endian else ">"
-    if values.ndim != 2 or not values.size or values.shape[1] > MOST_COMPONENTS:
-        cause = f"cannot hold features of shape {values.shape}"
-        raise RevhtkError(cause, path=path, remedy=f"a frame has 1 to {MOST_COMPONENTS} components")
-    check_values(values, path)
-    code = _stored_code(parameters.kind, compressed, checksum)
-    rows, row_size = len(values) + _SCALE_ROWS * compressed, values.shape[1] * (4 - 2 * compressed)
-    pending = [struct.pack(order + "iihH", rows, int(parameters.period), row_size, code)]
-    total = 0
+    pieces = encode_parameters(path, parameters, compressed, checksum, little_endian)
     with atomic_output(path, through) as file:
-        for block in _stored_blocks(values, order, compressed):
-            if len(pending) > 1:  # so that a usual file takes one system call
-                file.write(b"".join(pending))
-                pending.clear()
-            pending.append(block)
-            total = checksum_of(np.frombuffer(block, order + "u2"), total) if checksum else 0
-        file.write(b"".join([*pending, struct.pack(order + "H", total) * checksum]))
+        file.writelines(pieces)

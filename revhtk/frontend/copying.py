@@ -2,19 +2,20 @@
 
 import functools
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.audio.files import Audio, write_htk_audio, write_wav
-from revhtk.formats.files import refuse_to_replace_recording
+from revhtk.formats.files import atomic_output, refuse_to_replace_recording
 from revhtk.formats.filters import find_filter
-from revhtk.formats.parameters import Parameters, write_parameters
+from revhtk.formats.parameters import Parameters, encode_parameters
 from revhtk.formats.script import ScriptEntry, parse_entry, script_names
 from revhtk.formats.settings.config import Config
-from revhtk.formats.sources import Recording, open_source
+from revhtk.formats.sources import FeatureFile, Recording, open_source
 from revhtk.frontend.load import features_of
 from revhtk.frontend.settings import FrontEnd
 from revhtk.runtime.parallel import run_tasks
@@ -22,7 +23,7 @@ from revhtk.runtime.parallel import run_tasks
 TARGET_FORMATS = ("HTK", "NOHEAD", "WAV")
 
 _MOST_COPIES_A_TASK = 64
-_MOST_WAITING_BYTES = 1 << 19
+_BATCH_BYTES = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -132,27 +133,43 @@ class Copier:
 
     def convert(self, sources: Sequence[ScriptEntry]) -> Audio | Parameters:
         """The sources, converted, cut and joined."""
-        parts = [self._read(entry) for entry in sources]
-        return parts[0] if len(parts) == 1 else _join(parts, sources)
+        copy = Copy(tuple(sources), "")
+        return self._convert(copy, self._open(copy))
 
     def write(self, target: StrPath, joined: Audio | Parameters) -> None:
         """Store what `convert` gave."""
+        copy = Copy((), os.fspath(target))
+        self._write(copy, self._encode(copy, joined))
+
+    def _open(self, copy: Copy) -> list[Recording | FeatureFile]:
+        """The first of the four steps of a copy: its sources."""
         config = self.front_end.config
-        if isinstance(joined, Parameters):
-            if self.target_format != "HTK":
-                cause = f"features cannot be written as {self.target_format}"
-                raise RevhtkError(cause, path=target, remedy="leave TARGETFORMAT and -O out")
-            write_parameters(
-                target,
-                joined,
-                compressed=self.compressed,
-                checksum=self.checksum,
-                little_endian=self.little_endian,
-                through=find_filter("HPARMOFILTER", config),
-            )
+        return [open_source(entry.physical, config, entry.span) for entry in copy.sources]
+
+    def _convert(self, copy: Copy, sources: list[Recording | FeatureFile]) -> Audio | Parameters:
+        parts = list(map(self._converted, sources, copy.sources))
+        return parts[0] if len(parts) == 1 else _join(parts, copy.sources)
+
+    def _encode(self, copy: Copy, joined: Audio | Parameters) -> Audio | Iterable[bytes]:
+        """Features as the bytes of their file."""
+        if isinstance(joined, Audio):
+            return joined
+        _keep_disguised_recording(copy, self.front_end.config)
+        if self.target_format != "HTK":
+            cause = f"features cannot be written as {self.target_format}"
+            raise RevhtkError(cause, path=copy.target, remedy="leave TARGETFORMAT and -O out")
+        storage = self.compressed, self.checksum, self.little_endian
+        pieces = encode_parameters(copy.target, joined, *storage)
+        return pieces if joined.values.nbytes > _BATCH_BYTES else list(pieces)
+
+    def _write(self, copy: Copy, joined: Audio | Iterable[bytes]) -> None:
+        config, target = self.front_end.config, copy.target
+        if not isinstance(joined, Audio):
+            with atomic_output(target, find_filter("HPARMOFILTER", config)) as file:
+                file.writelines(joined)
             return
         through = find_filter("HWAVEOFILTER", config)
-        _keep_other_recording(os.fspath(target), self.target_format)
+        _keep_other_recording(target, self.target_format)
         if self.target_format == "WAV":
             write_wav(target, joined, through=through)
         else:
@@ -176,8 +193,7 @@ class Copier:
         for errors in run_tasks(_copy_some, self, tasks, jobs=min(jobs, len(copies))):
             yield from errors
 
-    def _read(self, entry: ScriptEntry) -> Audio | Parameters:
-        source = open_source(entry.physical, self.front_end.config, entry.span)
+    def _converted(self, source: Recording | FeatureFile, entry: ScriptEntry) -> Audio | Parameters:
         if isinstance(source, Recording) and self.front_end.keeps_audio():
             return Audio(source[self._part(len(source), source.period, entry)], source.period)
         features = features_of(source, entry, self.front_end)
@@ -211,8 +227,8 @@ def _keep_other_recording(target: str, target_format: str) -> None:
 
 def _keep_disguised_recording(copy: Copy, config: Config) -> None:
     """Headerless or packed audio is known only by reading it as the source was read."""
-    endings = {os.path.splitext(name)[1] for name in (copy.sources[0].physical, copy.target)}
-    if len(endings) == 1 and os.path.isfile(copy.target):
+    ending = copy.target[copy.target.rfind(".") :] if "." in copy.target[-8:] else ""
+    if copy.sources and copy.sources[0].physical.endswith(ending) and os.path.isfile(copy.target):
         try:
             is_audio = isinstance(open_source(copy.target, config), Recording)
         except RevhtkError:
@@ -272,24 +288,26 @@ def _join(parts: list[Audio | Parameters], entries: Sequence[ScriptEntry]) -> Au
 
 
 def _copy_some(copier: Copier, copies: Sequence[Copy]) -> list[RevhtkError | None]:
-    """Convert a few short files, then write them: in turns, each job keeps the cache to itself."""
+    """Take short files through each step together: its code then stays in the cache."""
     errors: list[RevhtkError | None] = [None] * len(copies)
-    waiting: dict[int, Audio | Parameters] = {}
+    batch: dict[int, Any] = {}
+    steps: list[Callable[[Copy, Any], Any]] = [copier._convert, copier._encode, copier._write]
     size = 0
     for number, copy in enumerate(copies):
         try:
-            waiting[number] = joined = copier.convert(copy.sources)
-            size += _numbers(joined).nbytes
-            if isinstance(joined, Parameters):
-                _keep_disguised_recording(copy, copier.front_end.config)
+            batch[number] = copier._open(copy)
+            size += sum(
+                4 * len(s if isinstance(s, Recording) else s.content) for s in batch[number]
+            )
         except RevhtkError as error:
-            waiting.pop(number, None)
             errors[number] = error
-        if size > _MOST_WAITING_BYTES or number == len(copies) - 1:
-            for done, joined in waiting.items():
-                try:
-                    copier.write(copies[done].target, joined)
-                except RevhtkError as error:
-                    errors[done] = error
-            waiting, size = {}, 0
+        if size > _BATCH_BYTES or number == len(copies) - 1:
+            for step in steps:
+                for at in list(batch):
+                    try:
+                        batch[at] = step(copies[at], batch[at])
+                    except RevhtkError as error:
+                        errors[at] = error
+                        del batch[at]
+            batch, size = {}, 0
     return errors
