@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from revhtk.errors import RevhtkError, StrPath
-from revhtk.formats.files import open_input
+from revhtk.formats.files import open_input, read_to_end
 from revhtk.formats.filters import Filter
 
 READ_WHOLE_UP_TO = 4 << 20
@@ -26,7 +26,10 @@ class Content:
             with open_input(path) as file:
                 self._size = os.fstat(file.fileno()).st_size
                 self._piped = not self._size
-                self._whole = file.read() if self._size <= read_whole_up_to else None
+                if self._piped:
+                    self._whole = read_to_end(file, path)
+                else:
+                    self._whole = file.read() if self._size <= read_whole_up_to else None
         if self._whole is not None:
             self._size = len(self._whole)
         if not self._size:

@@ -9,6 +9,9 @@ from typing import BinaryIO, cast
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.filters import Filter, find_filter
 
+MOST_BYTES = 1 << 31
+"""Of a pipe, or of any file but audio and features, which are read in parts."""
+
 _STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2}
 _BUFFER = 8192  # with a size given, Python does not ask each file whether it is a terminal
 
@@ -37,7 +40,22 @@ def read_bytes(path: StrPath, filter_key: str | None = None) -> bytes:
     if filter_key and (through := find_filter(filter_key)):
         return through.read(os.fspath(path))
     with open_input(path) as file:
+        return read_to_end(file, path)
+
+
+def read_to_end(file: BinaryIO, path: StrPath) -> bytes:
+    """The rest of a file or a pipe, of at most `MOST_BYTES`."""
+    size = os.fstat(file.fileno()).st_size
+    if 0 < size <= MOST_BYTES:
         return file.read()
+    pieces = []
+    while size <= MOST_BYTES and (piece := file.read(1 << 20)):
+        pieces.append(piece)
+        size += len(piece)
+    if size > MOST_BYTES:
+        cause = f"holds more than {MOST_BYTES >> 30} GB, and would have to be read whole"
+        raise RevhtkError(cause, path=path, remedy="check the name, or split it")
+    return b"".join(pieces)
 
 
 @contextlib.contextmanager

@@ -8,12 +8,9 @@ import contextlib
 import os
 import re
 from collections.abc import Iterator
-from typing import IO, TYPE_CHECKING, NamedTuple
+from typing import IO, NamedTuple, Protocol
 
 from revhtk.errors import RevhtkError
-
-if TYPE_CHECKING:
-    from revhtk.formats.settings.config import Config
 
 _KINDS = ("HWAVE", "HPARM", "HLANGMOD", "HMMLIST", "HMMDEF", "HLABEL", "HNET", "HDICT")
 FILTER_KEYS = tuple(f"{kind}{way}FILTER" for kind in _KINDS for way in ("", "O"))
@@ -22,6 +19,12 @@ MOST_FILTERED_BYTES = 1 << 31
 _CONFIGURED = "REVHTK_"
 _PIECE = re.compile(r"""'[^']*'|"(?:[^"\\]|\\.)*"|\\.|.""", re.DOTALL)
 _PLAIN_NAME = re.compile(r"[\w@%+=:,./-]+")
+
+
+class Settings(Protocol):
+    """A configuration, which is itself read through the modules that use this one."""
+
+    def text(self, key: str, default: str, *, module: str | None = None) -> str: ...
 
 
 class Filter(NamedTuple):
@@ -85,7 +88,7 @@ class Filter(NamedTuple):
         return re.sub(r"\\?\$", "${1}" if piece[0] == '"' else "'\"${1}\"'", piece)
 
 
-def find_filter(key: str, config: "Config | None" = None) -> Filter | None:
+def find_filter(key: str, config: Settings | None = None) -> Filter | None:
     """The filter ``key``: as in HTK, from the environment or else from the configuration."""
     command = os.environ.get(key) or (
         config.text(key, "", module="HSHELL") if config else os.environ.get(_CONFIGURED + key)
@@ -94,13 +97,13 @@ def find_filter(key: str, config: "Config | None" = None) -> Filter | None:
 
 
 @contextlib.contextmanager
-def using_filters(config: "Config") -> Iterator[None]:
+def using_filters(config: Settings) -> Iterator[None]:
     """Apply the filters of ``config`` also where files are read or written without one.
 
     They are kept in the environment, so that workers have them too.
     """
     before = {key: os.environ.get(_CONFIGURED + key) for key in FILTER_KEYS}
-    _export({key: config.text(key, None, module="HSHELL") for key in FILTER_KEYS})
+    _export({key: config.text(key, "", module="HSHELL") for key in FILTER_KEYS})
     try:
         yield
     finally:
