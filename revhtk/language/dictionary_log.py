@@ -36,7 +36,7 @@ def format_log(
     required = len(merged.entries) + len(merged.missing)
     lines += ["", f"{required} words required, {len(merged.missing)} missing", ""]
     counts: Counter[str] = Counter()
-    for phone, count in merged.phone_counts().items():
+    for phone, count in merged.phone_counts.items():
         counts[strip_context(phone)] += count
     known = {phone: counts.pop(phone, 0) for phone in dict.fromkeys(known_phones)}
     lines += [*_phone_table("Def", known), *_phone_table("New", counts), ""]

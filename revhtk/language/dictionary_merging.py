@@ -1,14 +1,16 @@
 """Making one dictionary from several, as HDMan does (HTK Book, section 12.7)."""
 
+import functools
 import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.dictionary import CMU_COMMENT, parse_pronunciation, raw_fields
 from revhtk.formats.labels.transcript import strip_context
-from revhtk.formats.text import BLANKS, encode_text, escape, read_text, split_fields, write_text
+from revhtk.formats.text import encode_text, escape, read_text, split_fields, write_text
 from revhtk.language.dictionary_editor import BOUNDARY, DictionaryEditor, Entry, Variant
 from revhtk.language.dictionary_script import DictionaryScript
 
@@ -44,14 +46,15 @@ class MergedDictionary:
     """The wanted words that no source has."""
     usage: list[Usage] = field(default_factory=list)
 
+    @functools.cached_property
     def phone_counts(self) -> Counter[str]:
         """How often each phone is used, in the order of first use."""
-        return Counter(p for entry in self.entries for v in entry.variants for p in v.phones)
+        return Counter(chain.from_iterable(v.phones for e in self.entries for v in e.variants))
 
     def phone_list(self) -> list[str]:
         """The phones that HDMan lists: not one that first occurs as the centre of a triphone."""
         listed, centres = [], set()
-        for phone in self.phone_counts():
+        for phone in self.phone_counts:
             if phone not in centres:
                 listed.append(phone)
             centres.add(strip_context(phone))
@@ -66,13 +69,17 @@ class MergedDictionary:
         sources: bool = False,
     ) -> None:
         """Write the dictionary, with each line's output symbol, probability and source if asked."""
-        lines = []
+        lines, spell = [], functools.cache(escape)
         for entry in self.entries:
             head = f"{escape(entry.word):<15}"
             if outputs:
                 head += f" {'[' + (escape(entry.output) if entry.output else '') + ']':<15}"
             for phones, probability, source in entry.variants:
-                fields = [head, *([f"{probability:.6f}"] * probabilities), *map(escape, phones)]
+                fields = [
+                    head,
+                    *([f"{probability:.6f}"] if probabilities else ()),
+                    *map(spell, phones),
+                ]
                 lines.append(" ".join(fields) + (f"   [{source}]\n" if sources else "\n"))
         write_text(path, "".join(lines), "HDICTOFILTER")
 
@@ -89,21 +96,17 @@ def merge_dictionaries(
 
     With ``all_sources`` a word gets the pronunciations of every source. Sources need not be sorted.
     """
-    merged = MergedDictionary(usage=[Usage(os.path.basename(source.path)) for source in sources])
-    editors = [DictionaryEditor(source.script, boundary) for source in sources]
-    loaded = [_read(source, editor) for source, editor in zip(sources, editors, strict=True)]
-    wanted = {word for entries in loaded for word in entries} if words is None else set(words)
-    last = max(map(encode_text, wanted), default=b"")
-    for entries, usage in zip(loaded, merged.usage, strict=True):
-        offered = [entry for word, entry in entries.items() if encode_text(word) <= last]
-        usage.words, usage.variants = len(offered), sum(len(entry.variants) for entry in offered)
+    readers = [_SourceReader(source, boundary) for source in sources]
+    merged = MergedDictionary()
+    wanted = {word for reader in readers for word in reader.lines} if words is None else set(words)
+    ordered = sorted(wanted, key=encode_text)
+    merged.usage = [reader.usage_up_to(ordered[-1] if ordered else "") for reader in readers]
     final_editor = DictionaryEditor(script or DictionaryScript(), boundary)
-    for word in sorted(wanted, key=encode_text):
-        parts = []
-        for entries, editor, usage in zip(loaded, editors, merged.usage, strict=True):
-            if (part := entries.get(word)) and (all_sources or not parts):
-                editor.edit(part)
-                parts.append(part)
+    for word in ordered:
+        parts: list[Entry] = []
+        for reader, usage in zip(readers, merged.usage, strict=True):
+            if word in reader.lines and (all_sources or not parts):
+                parts.append(part := reader.entry(word))
                 usage.words_used += bool(part.variants)
                 usage.variants_used += len(part.variants)
         if not parts:
@@ -111,7 +114,7 @@ def merge_dictionaries(
             continue
         entry = parts[0]
         entry.output = entry.word if entry.output is None else entry.output
-        entry.variants = _distinct(variant for part in parts for variant in part.variants)
+        entry.variants = _distinct([variant for part in parts for variant in part.variants])
         final_editor.edit(entry)
         edited = _distinct(entry.variants)
         entry.variants = [_without_boundaries(v, boundary) for v in edited if v.phones]
@@ -119,7 +122,9 @@ def merge_dictionaries(
     return merged
 
 
-def _distinct(variants: Iterable[Variant]) -> list[Variant]:
+def _distinct(variants: list[Variant]) -> list[Variant]:
+    if len(variants) < 2:
+        return variants
     first: dict[tuple[int | str, ...], Variant] = {}
     for variant in variants:  # as in HDMan, what a script made of the boundaries is ignored
         first.setdefault((len(variant.phones), *variant.phones[1:-1]), variant)
@@ -132,20 +137,41 @@ def _without_boundaries(variant: Variant, boundary: str) -> Variant:
     return Variant(inner, variant.probability, variant.source)
 
 
-def _read(source: DictionarySource, editor: DictionaryEditor) -> dict[str, Entry]:
-    entries: dict[str, Entry] = {}
-    name, edge = os.path.basename(source.path), editor.boundary
-    comments = (*source.comments, CMU_COMMENT)
-    for number, line in enumerate(read_text(source.path, "HDICTFILTER").split("\n"), 1):
-        if number <= source.header_lines or line.startswith(comments) or not line.strip(BLANKS):
-            continue
-        fields = raw_fields(line) if source.script.raw else split_fields(line)
-        try:
-            word, phones, output, probability = parse_pronunciation(fields)
-        except RevhtkError as error:
-            error.path, error.line = source.path, number
-            raise
-        if (word := editor.as_read(word)) not in entries:
-            entries[word] = Entry(word, output if fields[1:] and fields[1][0] == "[" else None, [])
-        entries[word].variants.append(Variant((edge, *phones, edge), probability, name))
-    return entries
+class _SourceReader:
+    """Finds each word's lines at once, and parses only those of the words that are wanted."""
+
+    def __init__(self, source: DictionarySource, boundary: str) -> None:
+        self.path, self.name = source.path, os.path.basename(source.path)
+        self.editor = DictionaryEditor(source.script, boundary)
+        self.split = raw_fields if source.script.raw else split_fields
+        self.text = read_text(source.path, "HDICTFILTER").split("\n")
+        self.lines: dict[str, list[int]] = {}
+        comments = (*source.comments, CMU_COMMENT)
+        for at in range(source.header_lines, len(self.text)):
+            if (line := self.text[at]).startswith(comments):
+                continue
+            word = line.partition(" ")[0]
+            if fields := [word] if word.isalnum() else self.split(line):
+                self.lines.setdefault(self.editor.as_read(fields[0]), []).append(at)
+
+    def usage_up_to(self, last: str) -> Usage:
+        """HDMan counts what it has read, and reads no further than the last word that it wants."""
+        limit = encode_text(last)
+        counts = [len(lines) for word, lines in self.lines.items() if encode_text(word) <= limit]
+        return Usage(self.name, words=len(counts), variants=sum(counts))
+
+    def entry(self, word: str) -> Entry:
+        """A word's pronunciations after the source's script. Its first line gives the output."""
+        entry, edge = Entry(word, None, []), self.editor.boundary
+        for at in self.lines[word]:
+            fields = self.split(self.text[at])
+            try:
+                _, phones, output, probability = parse_pronunciation(fields)
+            except RevhtkError as error:
+                error.path, error.line = self.path, at + 1
+                raise
+            if not entry.variants and fields[1:] and fields[1].startswith("["):
+                entry.output = output
+            entry.variants.append(Variant((edge, *phones, edge), probability, self.name))
+        self.editor.edit(entry)
+        return entry

@@ -96,7 +96,7 @@ def command(
     if phone_path:
         listed = merged.phone_list()
         write_text(phone_path, "".join(escape(phone) + "\n" for phone in listed))
-        if left_out := sorted(merged.phone_counts().keys() - set(listed)):
+        if left_out := sorted(merged.phone_counts.keys() - set(listed)):
             cause = f"like HDMan's list, it lacks the monophones {' '.join(left_out)}"
             warn(cause, path=phone_path, remedy="add them if it is to be an HMM list")
     if log_path:
