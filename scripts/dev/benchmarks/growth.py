@@ -14,8 +14,8 @@ from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.mmf.definitions import Array, Definitions, Gaussian, Hmm, State
 from revhtk.formats.mmf.files import write_mmf
 
-HEADER = "Job", "A tenth of it", "Whole", "Time grows", "Linear, under 2 GB"
-MOST_GROWTH, MOST_MEMORY = 12, 2000
+HEADER = "Job", "A tenth of it", "Whole", "Time grows", "Linear, under 1 GB"
+MOST_GROWTH, MOST_MEMORY = 12, 1000
 _RATE, _STATES, _MIXTURES = 8000, 3, 8
 
 
@@ -37,11 +37,18 @@ def rows(material: Material) -> Iterator[tuple[object, ...]]:
         ("HHEdLite, that MMF in binary", count, partial(_copy_models, True)),
     ]
     for job, size, command in jobs:
-        small, large = (measure(command(material, n), material.work) for n in (size // 10, size))
-        print(f"  {job}: {large}", file=sys.stderr)
-        growth = large.cpu / small.cpu
-        met = growth <= MOST_GROWTH and large.memory < MOST_MEMORY
-        yield job, small, large, f"{growth:.1f}×", verdict(met)
+        yield row(job, size, partial(command, material), material)
+
+
+def row(
+    job: str, size: int, command: Callable[[int], Command], material: Material
+) -> tuple[object, ...]:
+    """Run ``command`` for a tenth of ``size`` and for all of it."""
+    small, large = (measure(command(n), material.work) for n in (size // 10, size))
+    print(f"  {job}: {large}", file=sys.stderr)
+    growth = large.cpu / small.cpu
+    met = growth <= MOST_GROWTH and large.memory < MOST_MEMORY
+    return job, small, large, f"{growth:.1f}×", verdict(met)
 
 
 def _copy_files(material: Material, times: int) -> Command:

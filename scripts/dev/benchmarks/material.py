@@ -24,10 +24,15 @@ class Material:
         self.models = shared / "digits5/models-clean.mmf"
         self.config = self.recipe / "hcopy.cfg"
         self.hmm_list = self.recipe / "hmmlist"
-        self.corpus = corpus or work / "corpus"
-        if not (self.corpus / "test.mlf").exists():
-            builder = [sys.executable, shared / "digits5/make_corpus.py", self.corpus]
+        self._corpus = corpus or work / "corpus"
+
+    @cached_property
+    def corpus(self) -> Path:
+        """The folder of Digits-5."""
+        if not (self._corpus / "test.mlf").exists():
+            builder = [sys.executable, self.shared / "digits5/make_corpus.py", self._corpus]
             subprocess.run(builder, check=True, stdout=sys.stderr)
+        return self._corpus
 
     def write(self, name: str, lines: Iterable[object]) -> str:
         """Write a text file into the working folder, and return its name."""

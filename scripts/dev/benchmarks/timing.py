@@ -19,7 +19,7 @@ _, status, use = os.wait4(child, 0)
 print(time.perf_counter() - start, use.ru_utime + use.ru_stime, use.ru_maxrss)
 sys.exit(status != 0)
 """
-LONG_RUN = 45.0
+LONG_RUN = 8.0
 """A command that takes more seconds than this varies little, and is not repeated."""
 _MEMORY_UNIT = 1 if sys.platform == "darwin" else 1024
 
@@ -33,7 +33,7 @@ class Cost:
     memory: float
 
     def __str__(self) -> str:
-        return f"{self.wall:.2f} s, {self.cpu:.2f} s, {self.memory:.0f} MB"
+        return f"{self.wall:.2f} s, {self.memory:.0f} MB"
 
 
 def ours(tool: str, *arguments: object) -> Command:
@@ -79,7 +79,9 @@ def race(
                     path.unlink()
                 os.sync()
             costs[name].append(measure(command, folder))
-            print(f"  {name}: {costs[name][-1]}", file=sys.stderr)
+            print(
+                f"  {name}: {costs[name][-1]}, {costs[name][-1].cpu:.2f} s of CPU", file=sys.stderr
+            )
     return {name: min(runs) for name, runs in costs.items()}
 
 
