@@ -81,6 +81,19 @@ def test_the_list_of_phones_has_hdmans_gap_and_says_so(hdman):
     assert "lacks the monophones a;" in hdman.err
 
 
+def test_a_script_that_does_not_exist_is_no_reason_to_stop(hdman):
+    assert hdman("-g no/such.ded", "two") == "A x y|B b2|D d"
+    assert "no/such.ded: there is no such edit script" in hdman.err
+
+
+def test_scripts_in_a_folder_and_no_dictionary(tool, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("scripts").mkdir()
+    lay_out({"one": "A a\n", "scripts/one.ded": "AS p", "scripts/global.ded": "AS q"})
+    tool("HDManLite", "-o", "-e", "scripts", "-n", "phones", "new", tmp_path / "one")
+    assert Path("phones").read_text() == "a\np\nq\n" and not Path("new").exists()
+
+
 def test_a_source_comes_through_a_filter(hdman):
     Path("packed.gz").write_bytes(gzip.compress(b"A a\n"))
     assert hdman("-C cfg", "packed.gz", cfg="HDICTFILTER = 'gzip -dc $'") == "A a"
