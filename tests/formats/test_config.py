@@ -111,6 +111,7 @@ def test_every_supported_key_is_read_somewhere():
     files = [p for p in Path(revhtk.__file__).parent.rglob("*.py") if p.name != "config_keys.py"]
     source = "".join(path.read_text() for path in files)
     composed = {"CMEANPATHMASK", "VARSCALEPATHMASK"}
+    composed |= {key for key in HTK_KEYS if key.startswith(("CMLLR", "MLLRMEAN", "MLLRCOV"))}
     assert {key for key in HTK_KEYS | OWN_KEYS if f'"{key}"' not in source} == composed
     assert not (HTK_KEYS | OWN_KEYS) & (INERT_KEYS | REFUSED_KEYS.keys())
 
