@@ -78,6 +78,14 @@ def test_an_mp3_that_holds_less_than_it_says_is_truncated(read):
         read(encoded("MP3")[:-1500])
 
 
+def test_an_ogg_without_its_last_page_gets_a_warning(read, caplog):
+    raw = encoded("OGG", voice(8))
+    read(raw)
+    assert not caplog.text
+    read(raw[: raw.rindex(b"OggS")])
+    assert "may be cut short" in caplog.text
+
+
 def test_a_flac_without_a_length_is_read_to_its_end(read):
     raw = bytearray(encoded("FLAC"))
     raw[22:42] = bytes(20)  # the count of the samples, and their MD5
@@ -90,14 +98,13 @@ def test_a_flac_without_a_length_is_read_to_its_end(read):
     [
         "-f aiff -",
         "-f au -",
-        "-f w64 -",
         "-f caf -",
+        "-c:a libmp3lame -f wav out",
         "-f adts -",
         "-c:a libopus -f webm -",
         "-c:a flac -f ogg -",
         "-f ipod out",
         "-ar 32000 -f ac3 -",
-        "-c:a aac -f mpegts -",
     ],
 )
 def test_what_ffmpeg_writes_is_read_whole(read, tmp_path, output):

@@ -27,6 +27,7 @@ Block = tuple[np.ndarray, int, bool]
 _BLOCK = 1 << 18
 _OGG_FIRST_PAGE = re.compile(rb"OggS\0\x02\0{8}....\0{4}", re.DOTALL)
 _OGG_PAGE = re.compile(rb"OggS\0")
+_OGG_LAST_PAGE = b"\x04"  # the highest of a page's flags
 _SIZE_CORRECTED = re.compile(r"(?m)^\s*(?:SSND|Data Size|data)\s*: (\d+) \(should be")
 
 
@@ -89,6 +90,8 @@ def _libsndfile_blocks(content: Content, kind: AudioFormat) -> Iterator[Block]:
     elif kind == OGG:
         for link in _ogg_links(content[:]):
             yield from _read_to_end(content, io.BytesIO(link))
+            if link[link.rfind(b"OggS\0") :][5:6] < _OGG_LAST_PAGE:
+                warn("may be cut short: its last page does not end the stream", path=content.path)
     elif kind.name == "AIFF" and (at := content[:4096].find(b"SSND\0\0\0\0")) > 0:
         # A writer that cannot seek has left the size of the samples at 0.
         size = min(len(content) - at - 8, UNSET_LENGTH).to_bytes(4)

@@ -34,6 +34,7 @@ MP3, OGG = AudioFormat("MP3", True, "mp3"), AudioFormat("Ogg", True, "ogg")
 _AAC = AudioFormat("AAC", False, "aac")
 _AUDIO = (
     (rb"RIFF....AVI ", AudioFormat("AVI", False, "avi")),
+    (rb"RIFF....WAVEfmt ....\x55\0", MP3),
     (rb"(?:RIFF|RIFX|RF64|BW64)....(?!WEBP)", AudioFormat("WAV", True, "wav")),
     (rb"NIST_1A", AudioFormat("NIST", True, "nistsphere")),
     (rb"fLaC", AudioFormat("FLAC", True, "flac")),
@@ -63,6 +64,11 @@ _AUDIO = (
     (rb"\0\0\x01\xba.{8,17}\0\0\x01", AudioFormat("MPEG video", False, "mpeg")),
     (rb"G\x40[\0\x11].{185}(?:G.{187}){2}", AudioFormat("MPEG-TS", False, "mpegts")),
     (rb"\x0b\x77..(..).{58,3840}?\x0b\x77..\1", AudioFormat("AC-3", False, "ac3")),
+    (
+        rb"\x56[\xe0-\xff].\x20\0.{4,8190}?\x56[\xe0-\xff]",
+        AudioFormat("AAC in LOAS", False, "loas"),
+    ),
+    (rb"(?!(.)\1{3})(?:[\xd0-\xdf].{32}){12}", AudioFormat("GSM", False, "gsm")),
     (rb"\x02?#!SILK", AudioFormat("SILK", False, None)),
     (rb"\x03ds2", AudioFormat("DS2", False, None)),
 )
