@@ -16,13 +16,17 @@ import signal
 import sys
 import tempfile
 import warnings
+import zlib
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
 from revhtk.cli.main import run
+from revhtk.models.store import load_models
+from revhtk.neural.file import save_neural_network
 from support import tones
+from support.networks import random_network
 from support.tones import succeed, write
 
 MOST_BYTES, MOST_CPU_SECONDS = 3 << 30, 20
@@ -33,6 +37,10 @@ COPY = "HCopyLite -C cfg {} out"
 EDIT = "HHEdLite -H models -w out {} list"
 RELABEL = "HLEdLite -d dict -l * -i out {}"
 TRAIN = "HERestLite -C cfg -H models -m 0 -M new -I phones.mlf list"
+SPOKEN = "HViteLite -C cfg -H models -l * -i out -a -b SIL -X {} dict list ./a.wav"
+SCORE = "HResults --transcripts {} list rec.mlf"
+ADAPTED = DECODE + " -k -h */%.wav -J . {}"
+ESTIMATE = f"{TRAIN} ./a.wav -K new -u a -J . -h */%.wav"
 COMMANDS = {
     "long.cfg": DECODE.replace("cfg", "long.cfg"),
     "room.cfg": "HAdaptRev -C room.cfg -H models -w out --t60 0.3 list",
@@ -61,11 +69,29 @@ COMMANDS = {
     "HER1.acc": f"{TRAIN} HER1.acc".replace("-m 0", "-p 0"),
     "durations": f"{DECODE} -C durations.cfg",
     "mean": COPY.format("-C mean.cfg mean.wav"),
+    "imelda.json": COPY.format("-C imelda.cfg a.wav"),
+    **{f"a.{ending}": SPOKEN.format(ending) for ending in ("txt", "tsv", "srt", "ctm", "TextGrid")},
+    **{name: SCORE.format(name) for name in ("text", "table.csv", "lines.json")},
+    "global.ded": "HDManLite -m -l log -n phones out lexicon",
+    "lexicon": "HDManLite -m -l log -n phones out lexicon",
+    "words": "HLStatsLite -o -b out words words.mlf",
+    "arpa": "HBuildLite -n arpa all out",
+    "matrix": "HBuildLite -m matrix all out",
+    "pairs.wp": "HBuildLite -w pairs.wp words out",
+    "binary.net": DECODE.replace("net", "binary.net"),
+    "drawn.net": "HSGenLite --seed 1 -n 5 drawn.net dict",
+    "global": f"{ESTIMATE} -C global.cfg",
+    "rtree.base": f"{ESTIMATE} -C rtree.cfg".replace("models", "wide"),
+    "rtree.tree": f"{ESTIMATE} -C rtree.cfg".replace("models", "wide"),
+    "a.cmllr": ADAPTED.format("cmllr"),
+    "a.mllr": ADAPTED.format("mllr").replace("models", "wide"),
+    "tiny.nn": f"{DECODE} --nn tiny.nn",
+    "recogniser.toml": "HViteLite --recogniser . -l * -i out ./a.wav",
     "a.mfc": DECODE.replace("a.wav", "a.mfc"),
     "packed.mfc": "HListLite -h -o packed.mfc",
     **{
         name: COPY.format(name)
-        for name in ("a.wav", "float.wav", "a.rf64", "a.nist", "a.flac", "a.htk")
+        for name in ("a.wav", "float.wav", "a.rf64", "a.nist", "a.flac", "a.htk", "a.ogg", "a.mp3")
     },
 }
 TEXTS = {
@@ -93,6 +119,31 @@ TEXTS = {
     "mean": "<CEPSNORM> <MFCC_0>\n<MEAN> 3\n 1.5 -2.0 50.0\n",
     "plain.cfg": "SAVEWITHCRC = F\n",
     "packed.cfg": "SAVEWITHCRC = F\nSAVECOMPRESSED = T\n",
+    "imelda.cfg": "IMELDA = imelda.json\n",
+    "a.txt": "LOW, HIGH.\nLOW HIGH LOW\n",
+    "a.tsv": "0,2\t0,4\tLOW\n\\\t100\t900\n0,4\t0,6\tHIGH\n",
+    "a.srt": "1\n00:00:00,200 --> 00:00:00,400\nLOW\n\n2\n00:00:00,400 --> 00:00:00,600\nHIGH\n",
+    "a.ctm": "a 1 0.20 0.20 LOW 0.9\na 1 0.40 0.20 HIGH 1.0\n",
+    "a.TextGrid": 'File type = "ooTextFile"\nObject class = "TextGrid"\n0\n0.8\n<exists>\n1\n'
+    '"IntervalTier"\n"words"\n0\n0.8\n2\nxmin = 0.2\n0.4\n"LOW"\n0.4\n0.6\n"HIGH"\n',
+    "text": "a LOW HIGH\nx/b.wav HIGH LOW\n",
+    "table.csv": 'path,size,text\na.wav,1,"LOW, HIGH"\nb.wav,2,HIGH LOW\n',
+    "lines.json": '{"audio_filepath": "a.wav", "duration": 0.8, "text": "LOW HIGH"}\n',
+    "lexicon": "HIGH [h] 0.5 h ay1\nHIGH h ih\nLOW l ow1\nSIL [] sil\n",
+    "global.ded": "RS cmu\nDC v ay ow\nCR x * h v\nSP ow o w\nMP y l o\nAS sp sil\nFW LOW\nTC\n",
+    "words": "HIGH\nLOW\n",
+    "all": "HIGH\nLOW\n!ENTER\n!EXIT\n",
+    "pairs.wp": "/* tones */\n>SENTENCE-END\n LOW\n>LOW\n HIGH\n>HIGH\n LOW\n SENTENCE-END\n",
+    "global": '~b "global"\n<MMFIDMASK> *\n<PARAMETERS> MIXBASE\n<NUMCLASSES> 1\n'
+    "<CLASS> 1 {*.state[2-3].mix[1-2]}\n",
+    "global.cfg": "TRANSKIND = CMLLR\nUSEBIAS = T\nADAPTKIND = BASE\nBASECLASS = global\n"
+    'BLOCKSIZE = "IntVec 2 2 1"\nSPLITTHRESH = 10.0\n',
+    "rtree.cfg": "TRANSKIND = MLLRMEAN\nUSEBIAS = T\nADAPTKIND = TREE\nREGTREE = rtree.tree\n"
+    "SPLITTHRESH = 10.0\nMLLRDIAGCOV = T\n",
+    "wide.hed": "MU 4 {*.state[2-3].mix}\n",
+    "rtree.hed": 'LS stats\nRC 2 "rtree"\n',
+    "recogniser.toml": 'version = 1\nmodels = "models"\nconfig = "cfg"\nhmmlist = "list"\n'
+    'dict = "dict"\nnet = "net"\nscale = 3.0\nboundary = "SIL"\n',
     "loop": "( SIL < LOW | HIGH > SIL )",
 }
 NUMBERS = b"0 -1 1 2 3 255 32767 65536 999999999 99999999999 1e-45 1e-30 1e17 1e30 3e38 1e999 nan"
@@ -111,7 +162,7 @@ def prepare():
     write("save.hed", TEXTS["tree.hed"] + "ST trees\n")
     samples = soundfile.read("a.wav")[0]
     soundfile.write("float.wav", np.c_[samples, samples], 8000, "FLOAT", format="WAVEX")
-    for name in ("mean.wav", "a.rf64", "a.nist", "a.flac", "a.htk"):
+    for name in ("mean.wav", "a.rf64", "a.nist", "a.flac", "a.htk", "a.ogg", "a.mp3"):
         soundfile.write(name, samples, 8000)
     for line in (
         "HParseLite -l loop net",
@@ -123,8 +174,19 @@ def prepare():
         "HHEdLite -H models -w tied tie.hed list",
         "HHEdLite -H models -B -w binary tie.hed list",
         "HHEdLite -H models -w clustered save.hed list",
+        "HHEdLite -H models -w wide wide.hed list",
+        "HHEdLite -H wide -M . rtree.hed list",
+        "HParseLite -l -b loop binary.net",
+        "HParseLite -l loop drawn.net",
+        "HLStatsLite -o -b arpa words words.mlf",
+        "HLStatsLite -b matrix words words.mlf",
+        f"{ALIGN} -f -y lab".replace("-i out", "-i states.mlf"),
+        "imelda -C cfg -I states.mlf --size 2 imelda.json ./a.wav",
+        f"{ESTIMATE} -C global.cfg".replace("-K new", "-K . cmllr"),
+        f"{ESTIMATE} -C rtree.cfg -B".replace("-K new", "-K . mllr").replace("models", "wide"),
     ):
         succeed(line)
+    save_neural_network(random_network(load_models(["models"], "list")), "tiny.nn")
 
 
 def damage(raw, rng):
@@ -186,8 +248,12 @@ def campaign(rounds, first_seed=0, *names):
         signal.signal(signal.SIGPROF, too_slow)
         for seed in range(int(first_seed), int(first_seed) + int(rounds)):
             raw = damage(original, random.Random(f"{name} {seed}"))
+            if path.suffix in (".acc", ".nn") and seed % 4:  # damage that no checksum notices
+                raw = raw[:-4] + zlib.crc32(raw[:-4]).to_bytes(4, "little")
             # Scripts name files to write, which must stay in this folder.
-            path.write_bytes(raw.replace(b"/", b"_") if path.suffix in (".scp", ".hed") else raw)
+            path.write_bytes(
+                raw.replace(b"/", b"_") if path.suffix in (".scp", ".hed", ".toml") else raw
+            )
             result = outcome(COMMANDS[name])
             counts[{0: "accepted", 1: "refused"}.get(result, "faults")] += 1
             if isinstance(result, str):

@@ -38,8 +38,7 @@ def _fields(kind):
 def _returned_classes(function):
     written = str(inspect.signature(function).return_annotation)
     for module, name in re.findall(r"(revhtk[\w.]*)\.(\w+)", written):
-        if name not in revhtk.__all__:
-            yield getattr(sys.modules[module], name)
+        yield getattr(sys.modules[module], name)
 
 
 def _python():
