@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 
-from revhtk.errors import RevhtkError, StrPath
+from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.dictionary import CMU_COMMENT, parse_pronunciation, raw_fields
 from revhtk.formats.labels.transcript import strip_context
 from revhtk.formats.text import encode_text, escape, read_text, split_fields, write_text
@@ -153,6 +153,8 @@ class _SourceReader:
             word = line.partition(" ")[0]
             if fields := [word] if word.isalnum() else self.split(line):
                 self.lines.setdefault(self.editor.as_read(fields[0]), []).append(at)
+        if not self.lines:
+            warn("holds no words", path=self.path)
 
     def usage_up_to(self, last: str) -> Usage:
         """HDMan counts what it has read, and reads no further than the last word that it wants."""

@@ -86,6 +86,11 @@ def test_a_script_that_does_not_exist_is_no_reason_to_stop(hdman):
     assert "no/such.ded: there is no such edit script" in hdman.err
 
 
+def test_an_empty_source_is_named(hdman):
+    assert hdman("", "one two", one="# nothing\n") == "A x y|B b2|D d"
+    assert "one: holds no words" in hdman.err
+
+
 def test_scripts_in_a_folder_and_no_dictionary(tool, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("scripts").mkdir()
