@@ -32,6 +32,7 @@ _STRING = re.compile(
 _PRINTED_VECTOR = re.compile(rb" ([1-9][0-9]{0,3})\n(%s)\n(?=[<~])" % PRINTED)
 _ITEM_LIST = re.compile(rb"""\s*+(\{(?:[^}"\\]++|"(?:[^"\\\n]|\\.)*+"|\\.)*+\})""")
 _BATCH = 1024
+_LARGE_FILE = 100_000
 _WORD = re.compile(rb"\s*+(\S{0,30})")
 
 
@@ -162,6 +163,27 @@ class Scanner:
         self._waiting.append(match[2])
         self._at = match.end()
         return self._batch[len(self._waiting) - 1]
+
+    def whole_mixture(
+        self, count: int, size: int | None
+    ) -> tuple[list[float], np.ndarray, np.ndarray] | None:
+        """At a ``<MIXTURE>``, take the weights, means and variances of ``count`` Gaussians.
+
+        It takes nothing unless they are sound and laid out as HTK writes them.
+        """
+        if size is None or len(self._raw) < _LARGE_FILE:
+            return None
+        from revhtk.formats.mmf.mixtures import binary_mixture, printed_mixture
+
+        if self._binary:
+            found = binary_mixture(self._raw, self.start, count, size, self._order)
+        else:
+            found = printed_mixture(np.frombuffer(self._raw, np.uint8), self.start, count, size)
+        if found is None or self._raw[found[3] : found[3] + 1] not in b"<~:":
+            return None
+        self._at = found[3]
+        self.advance()
+        return found[:3]
 
     def convert_vectors(self) -> None:
         """Fill the arrays that `printed_vector` has returned."""

@@ -29,7 +29,7 @@ _PLAIN_LINKS = re.compile(
 _PLAIN_LINK = re.compile(
     r"J=(\d{1,9})\s+S=(\d{1,9})\s+E=(\d{1,9})(?:\s+l=(-?\d{1,9}\.?\d*))?", re.ASCII
 )
-_MANY_LINKS = 2000
+_MANY_LINKS = 500
 """From here on, numpy converts the links faster than Python."""
 _SHORT_NAMES = {
     "NODES": "N", "LINKS": "L", "SUBLAT": "S", "WORD": "W", "START": "S", "END": "E",

@@ -6,7 +6,6 @@ cache. Constants and helpers count by value, in whichever module they stand.
 
 import contextlib
 import functools
-import hashlib
 import importlib.util
 import os
 import sys
@@ -16,6 +15,11 @@ from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
+
+try:  # hashlib would load OpenSSL, which takes longer than loading the kernels
+    from _blake2 import blake2b
+except ImportError:
+    from hashlib import blake2b
 
 _LIBRARIES = ("builtins", "cmath", "math", "numba", "numpy", "operator", "_operator")
 """What these hold is known by its name and their version."""
@@ -58,7 +62,7 @@ def signature(value: Any) -> str:
 def fingerprint(kernel: Compilable, types: str) -> str:
     """The digest of ``kernel`` for arguments of the `signature` ``types`` on this machine."""
     parts = [_surroundings(), types, *_describe(kernel, [], [])]
-    return hashlib.blake2b(repr(parts).encode(), digest_size=16).hexdigest()
+    return blake2b(repr(parts).encode(), digest_size=16).hexdigest()
 
 
 def names_in(code: CodeType) -> list[str]:
@@ -89,7 +93,7 @@ def _describe(value: Any, names: list[str], seen: list[Any]) -> Iterator[Any]:
         yield value.co_code, value.co_exceptiontable, value.co_names, value.co_argcount
         yield from _describe(value.co_consts, names, seen)
     elif isinstance(value, np.ndarray | np.generic):
-        yield value.dtype.str, value.shape, hashlib.blake2b(value.tobytes()).hexdigest()
+        yield value.dtype.str, value.shape, blake2b(value.tobytes()).hexdigest()
     elif isinstance(value, tuple | frozenset):
         yield len(value), getattr(value, "_fields", None)
         for item in value if isinstance(value, tuple) else sorted(value, key=repr):
@@ -116,7 +120,7 @@ def _members(space: dict[str, Any], names: list[str], seen: list[Any]) -> Iterat
 @functools.cache
 def _surroundings() -> str:
     """The code that generates code, the versions and the processor."""
-    digest = hashlib.blake2b(f"{sys.version} {np.__version__}".encode())
+    digest = blake2b(f"{sys.version} {np.__version__}".encode())
     paths = [os.path.join(os.path.dirname(__file__), name) for name in _GENERATORS]
     for package in ("numba", "llvmlite"):  # importlib.metadata would take 30 ms
         spec = importlib.util.find_spec(package)
