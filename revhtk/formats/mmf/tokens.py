@@ -176,7 +176,7 @@ class Scanner:
         from revhtk.formats.mmf.mixtures import binary_mixture, printed_mixture
 
         if self._binary:
-            found = binary_mixture(self._raw, self.start, count, size, self._order)
+            found = binary_mixture(self._raw, self.start - 1, count, size, self._order)
         else:
             found = printed_mixture(np.frombuffer(self._raw, np.uint8), self.start, count, size)
         if found is None or self._raw[found[3] : found[3] + 1] not in b"<~:":
