@@ -1,5 +1,6 @@
 """What a data file holds, audio or features. Its own header wins over ``SOURCEFORMAT``."""
 
+import functools
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -191,6 +192,7 @@ def _recording(
     return Recording(layout.format, layout.period, start, stop, decode)
 
 
+@functools.lru_cache(maxsize=64)
 def nominal_rate(period: float) -> int:
     """The sample rate in Hz that a period stands for, although HTK rounds 226.76 to 226."""
     near = (rate for rate in _COMMON_RATES if abs(1e7 / rate - period) < 1)

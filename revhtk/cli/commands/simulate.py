@@ -60,7 +60,7 @@ def command(
     \b
     Examples:
       revhtk simulate -S clean.list -o sets --room living --noise interior --snr clean,15,5
-      revhtk simulate -S clean.list -o sets --grid configs/aurora5.toml
+      revhtk simulate -S clean.list -o sets --grid "$(revhtk configs aurora5)"
     """
     from revhtk.formats.script import gather_entries
     from revhtk.formats.settings.tables import Table

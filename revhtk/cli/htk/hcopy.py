@@ -43,8 +43,8 @@ def command(
 
     \b
     Example:
-      HCopyLite -C configs/aurora.cfg speech.wav speech.mfc
-      HCopyLite -C configs/aurora.cfg -S pairs.scp --jobs 4
+      HCopyLite -C "$(revhtk configs aurora)" speech.wav speech.mfc
+      HCopyLite -C "$(revhtk configs aurora)" -S pairs.scp --jobs 4
     """
     import textwrap
 

@@ -52,7 +52,7 @@ def command(
     \b
     Example:
       HListLite -h -o -e 3 speech.mfc
-      HListLite -C configs/aurora.cfg -r speech.wav
+      HListLite -C "$(revhtk configs aurora)" -r speech.wav
     """
     from revhtk.formats.script import gather_entries
     from revhtk.frontend.listing import Listing
