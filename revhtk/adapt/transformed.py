@@ -77,7 +77,7 @@ def _decode(
         names = {hmm: logical for logical, hmm in models.logical.items()}
     for place, entry in files:
         try:
-            gaussians = learnt or (use.inputs.of(entry.logical)[2] if use.inputs else plain)
+            gaussians = learnt or (use.inputs.of(entry.logical).gaussians if use.inputs else plain)
             features = context.load(entry)
             values = features.values
             hypothesis = context.recogniser.decode(entry.logical, gaussians.scorer(values))

@@ -5,13 +5,16 @@ covariances each row of a transform is a weighted regression, so one kind of sta
 and features. It is taken about the identity, which then stays wherever the data says nothing.
 """
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 _SMALLEST_EIGENVALUE = 1e-10  # relative to the largest, once the regressors are of one scale
+_HTK_SMALLEST_EIGENVALUE = 1e-8  # likewise, but of the regressors as they are
 _SETTLED = 1e-7  # the change of an element of A below which CMLLR's passes end
 
 
@@ -73,6 +76,11 @@ class RowStatistics:
     def blocks(self) -> list[int]:
         """The sizes of the blocks."""
         return [len(target) for target in self.targets]
+
+    @cached_property
+    def inverses(self) -> tuple[np.ndarray, ...]:
+        """For each block, G⁻¹ (n, n + 1, n + 1): how uncertain each row's estimate is."""
+        return tuple(_inverses(grams) for grams in self.grams)
 
 
 def regression_statistics(
@@ -159,18 +167,30 @@ def _inverses(grams: np.ndarray) -> np.ndarray:
     """Invert ``grams`` (n, m, m), leaving out the directions in which there is no data."""
     scales = np.sqrt(np.maximum(np.diagonal(grams, axis1=1, axis2=2), 1e-300))
     scales = scales[:, :, None] * scales[:, None, :]
+    with contextlib.suppress(np.linalg.LinAlgError):  # several times as fast, where it is safe
+        inverses = np.linalg.inv(grams / scales)
+        if np.abs(inverses).max() * grams.shape[1] ** 2 * _SMALLEST_EIGENVALUE < 1:
+            return inverses / scales
     return np.linalg.pinv(grams / scales, _SMALLEST_EIGENVALUE, hermitian=True) / scales
 
 
 def _least_squares(
-    statistics: RowStatistics, bias: bool
+    statistics: RowStatistics, bias: bool, as_htk: bool = False
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each block, the rows [b A] (n, n + 1) that solve wG = k, and G⁻¹ (n, n + 1, n + 1)."""
     free = slice(0 if bias else 1, None)
-    for grams, targets in zip(statistics.grams, statistics.targets, strict=True):
-        inverses = np.zeros_like(grams)
-        inverses[:, free, free] = _inverses(grams[:, free, free])
-        yield np.eye(*targets.shape, 1) + (inverses @ targets[:, :, None])[:, :, 0], inverses
+    for block, targets in enumerate(statistics.targets):
+        grams = statistics.grams[block]
+        inverses, start = np.zeros_like(grams), np.eye(len(grams), len(grams) + 1, 1)
+        if as_htk:
+            own = grams[:, free, free]
+            inverses[:, free, free] = np.linalg.pinv(own, _HTK_SMALLEST_EIGENVALUE, hermitian=True)
+            start = (inverses @ (grams @ start[:, :, None]))[:, :, 0]
+        elif bias:
+            inverses = statistics.inverses[block]
+        else:
+            inverses[:, free, free] = _inverses(grams[:, free, free])
+        yield start + (inverses @ targets[:, :, None])[:, :, 0], inverses
 
 
 def _assemble(rows: Sequence[np.ndarray]) -> Affine:
@@ -181,9 +201,12 @@ def _assemble(rows: Sequence[np.ndarray]) -> Affine:
     return Affine(matrix, bias)
 
 
-def estimate_mllr(statistics: RowStatistics, *, bias: bool = True) -> Affine:
-    """The transform of the means, μ' = Aμ + b (Leggetter and Woodland 1995)."""
-    return _assemble([rows for rows, _ in _least_squares(statistics, bias)])
+def estimate_mllr(statistics: RowStatistics, *, bias: bool = True, as_htk: bool = False) -> Affine:
+    """The transform of the means, μ' = Aμ + b (Leggetter and Woodland 1995).
+
+    ``as_htk`` sets the directions with little data to zero, as HTK does, and not to the identity.
+    """
+    return _assemble([rows for rows, _ in _least_squares(statistics, bias, as_htk)])
 
 
 def estimate_cmllr(statistics: RowStatistics, *, bias: bool = True, passes: int = 100) -> Affine:
@@ -196,7 +219,7 @@ def _constrained(
     unconstrained: np.ndarray, inverses: np.ndarray, count: float, passes: int
 ) -> np.ndarray:
     """Maximise β log|A| - ½ Σ (w - u)G(w - u)ᵀ row by row, from the identity."""
-    rows = np.eye(*unconstrained.shape, 1)
+    rows = np.eye(len(unconstrained), len(unconstrained) + 1, 1)
     for _ in range(passes):
         before, inverse = rows[:, 1:].copy(), np.linalg.inv(rows[:, 1:])
         for i, start in enumerate(unconstrained):

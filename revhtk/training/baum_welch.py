@@ -119,6 +119,11 @@ class Corpus:
             raise RevhtkError(cause, path=entry.logical, remedy="mend the mask")
         return key
 
+    def aligned_under(self, entry: ScriptEntry) -> "AdaptedGaussians | None":
+        """The Gaussians under a file's input transform, if files have one."""
+        inputs = self.input_transforms
+        return inputs.of(entry.logical).gaussians if inputs else None
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -183,7 +188,7 @@ def _sum_chunk(
     remaining = iter(entries)
     for entry in remaining:
         second = next(remaining) if corpus.new_front_end else None
-        adapted = corpus.input_transforms.of(entry.logical)[2] if corpus.input_transforms else None
+        adapted = corpus.aligned_under(entry)
         parent = _feature_transform(corpus.parent_transforms, entry.logical)
         try:
             features = load_features(entry, corpus.front_end, expect=expect, model_rate=rate)

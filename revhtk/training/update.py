@@ -120,6 +120,14 @@ def _new_weights(
     return np.where(rows, weights, old.weights)
 
 
+def serves_several_means(tying: Tying) -> np.ndarray:
+    """(G,) whether a Gaussian shares its variance with one that has another mean."""
+    one_mean = np.empty(len(tying.variances), tying.means.dtype)
+    one_mean[tying.variances] = tying.means
+    others = np.bincount(tying.variances, tying.means != one_mean[tying.variances])
+    return others[tying.variances] > 0
+
+
 def _new_variances(
     models: ModelSet,
     statistics: Statistics,
@@ -133,8 +141,7 @@ def _new_variances(
     centres = means.astype(np.float64)
     if statistics.kind == models.kind:
         # As in HTK, a variance that serves several means is measured about their old values.
-        pairs = np.unique(np.stack([tying.variances, tying.means]), axis=1)
-        several = np.bincount(pairs[0])[tying.variances] > 1
+        several = serves_several_means(tying)
         centres[several] = old.means[several]
     scatter = seconds - centres * (2 * firsts - centres * occupations)
     estimate, known = _pooled(scatter, occupations[:, 0], tying.variances, rows)

@@ -68,3 +68,10 @@ def test_variance_scales_from_frames_and_from_sums(data):
     )
     for statistics in linear.variance_statistics(*data), from_sums:
         np.testing.assert_allclose(linear.estimate_variance_scales(statistics), expected)
+
+
+def test_htks_mllr_is_the_shortest_row_that_fits():
+    means, ones = np.array([[1.0, 2, 3]]), np.ones((1, 3))
+    statistics = linear.mean_statistics(means, ones, 50 * ones, np.array([10]))
+    found = linear.estimate_mllr(statistics, as_htk=True)
+    np.testing.assert_allclose([found.bias[0], *found.matrix[0]], np.array([1, 1, 2, 3]) / 3)

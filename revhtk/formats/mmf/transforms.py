@@ -20,6 +20,8 @@ MAX_COUNT = 1_000_000
 """The most classes, nodes or transforms in one macro."""
 MAX_SIZE = 4096
 """The most dimensions of a transform."""
+MAX_VALUE = 1e9
+"""The largest element of a transform, or of a cascade of them."""
 MAX_CASCADE = 32
 """The most transforms that may be applied one after another."""
 
@@ -206,8 +208,9 @@ class Reader:
         if tuple(scan.integer() for _ in shape) != shape:
             raise scan.error(f"{token} should be of size {' '.join(map(str, shape))}", "mend it")
         values = scan.reals(int(np.prod(shape))).reshape(shape)
-        if not np.isfinite(values).all():
-            raise scan.error(f"{token} holds a number that is not finite", "estimate it again")
+        if not (np.abs(values) <= MAX_VALUE).all():
+            cause = f"{token} holds a number that is not finite, or beyond {MAX_VALUE:g}"
+            raise scan.error(cause, "estimate the transform again")
         scan.advance()
         return values
 

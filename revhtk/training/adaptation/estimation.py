@@ -11,8 +11,8 @@ from revhtk.errors import RevhtkError
 from revhtk.formats.mmf.transforms import BaseClasses, Linear, RegressionTree, Transform
 from revhtk.formats.settings.config import Config
 from revhtk.models import linear
-from revhtk.models.adapted import AdaptedGaussians, grouped
-from revhtk.training.adaptation.store import TransformStore
+from revhtk.models.adapted import grouped
+from revhtk.training.adaptation.store import Applied, TransformStore
 from revhtk.training.forward_backward import Posteriors
 from revhtk.training.trellis import add_frames
 
@@ -97,7 +97,7 @@ class TransformEstimator:
         self,
         store: TransformStore,
         settings: TransformSettings,
-        parent: tuple[str, Transform, AdaptedGaussians] | None = None,
+        parent: Applied | None = None,
     ) -> None:
         self.settings, self._store, size = settings, store, store.models.vector_size
         self._blocks = settings.blocks or (size,)
@@ -107,8 +107,8 @@ class TransformEstimator:
         self._tree = store.find(RegressionTree, settings.tree) if settings.tree else None
         self._classes = self._find_classes()
         self._class_of = store.class_numbers(self._classes)
-        self._parent_name = parent[0] if parent else None
-        self._parent = parent[2] if parent else store.apply(None)
+        self._parent_name = parent.name if parent else None
+        self._parent = parent.gaussians if parent else store.apply(None)
         self._means = self._parent.mixtures.means.astype(float)
         self._precisions = 1 / self._parent.mixtures.variances.astype(float)
         self._sums = np.zeros((len(self._means), 2 * size + 1))
@@ -178,7 +178,7 @@ class TransformEstimator:
         if self._tree:
             groups = _tree_groups(self._tree, occupations, settings.threshold)
         else:
-            groups = [([at], [at]) for at in np.flatnonzero(occupations > settings.threshold)]
+            groups = [([at], [at]) for at in range(count) if occupations[at] > settings.threshold]
         assignment = np.zeros(count, int)
         for number, (_, users) in enumerate(groups, 1):
             assignment[users] = number
@@ -210,7 +210,7 @@ class TransformEstimator:
             sums, counts = self._sums[rows, : self._means.shape[1]], self._sums[rows, -1]
             gaussians = self._means[rows], self._precisions[rows]
             statistics = linear.mean_statistics(*gaussians, sums, counts, self._blocks)
-            return linear.estimate_mllr(statistics, bias=settings.bias)
+            return linear.estimate_mllr(statistics, bias=settings.bias, as_htk=True)
         parts = (self._by_class[number] for number in classes if number in self._by_class)
         statistics, bias = functools.reduce(operator.add, parts), self._has_bias
         return linear.estimate_cmllr(statistics, bias=bias, passes=settings.passes)

@@ -10,7 +10,7 @@ from revhtk.formats.settings.config import Config
 from revhtk.formats.statistics.accumulators import Statistics
 from revhtk.models.convert import find_tying
 from revhtk.models.modelset import ModelSet
-from revhtk.training.update import Update, UpdateSettings, update_models
+from revhtk.training.update import Update, UpdateSettings, serves_several_means, update_models
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,10 @@ def map_models(
     settings, old, tying = settings or MapSettings(), models.mixtures, find_tying(models)
     size, tau, counts = models.vector_size, settings.tau, statistics.sums[:, -1]
     bounds = UpdateSettings("", settings.min_examples, settings.min_variance, settings.min_weight)
-    result = update_models(models, statistics, bounds)
 
-    def step(flag: str, prior: np.ndarray) -> Update:
-        if flag not in settings.parameters:
-            return result
-        with_prior = replace(statistics, sums=statistics.sums + prior)
-        return update_models(result.models, with_prior, replace(bounds, parameters=flag))
+    def step(start: ModelSet, flag: str, prior: np.ndarray) -> Update:
+        wanted = replace(bounds, parameters=flag if flag in settings.parameters else "")
+        return update_models(start, replace(statistics, sums=statistics.sums + prior), wanted)
 
     def frames(groups: np.ndarray, means: np.ndarray) -> np.ndarray:
         """τ frames from each Gaussian that has data, shared out within the tied ``groups``."""
@@ -70,18 +67,14 @@ def map_models(
         moments = [means, means.astype(float) ** 2 + old.variances, np.ones(len(means))]
         return tau * shares[:, None] * np.column_stack(moments)
 
-    result = step("m", frames(tying.means, old.means))
+    means = step(models, "m", frames(tying.means, old.means)).models.mixtures.means
     # As in HTK, the prior's variance is not widened by how far the mean has moved.
-    pairs = np.unique(np.stack([tying.variances, tying.means]), axis=1)
-    several = np.bincount(pairs[0])[tying.variances, None] > 1
-    adapted = result.models.mixtures.means
-    if "v" in settings.parameters:
-        centres = np.where(several, old.means, adapted)
-        result = replace(result, models=models.with_mixtures(replace(old, means=centres)))
-        result = step("v", frames(tying.variances, centres))
-    floored, prior = result.floored, np.zeros((len(counts), 2 * size + 1))
+    centres = np.where(serves_several_means(tying)[:, None], old.means, means)
+    centred = models.with_mixtures(replace(old, means=centres))
+    update = step(centred, "v", frames(tying.variances, centres))
+    dirichlet = np.zeros_like(statistics.sums)
     seen = np.bincount(old.owners, counts)[old.owners] > 0
-    prior[:, -1] = seen * np.maximum(old.weights.astype(float) * size * tau - 1, 0)
-    result = step("w", prior)
-    mixtures = replace(result.models.mixtures, means=adapted)
-    return Update(result.models.with_mixtures(mixtures), result.rare, floored)
+    dirichlet[:, -1] = seen * np.maximum(old.weights.astype(float) * size * tau - 1, 0)
+    weights = step(models, "w", dirichlet).models.mixtures.weights
+    mixtures = replace(update.models.mixtures, means=means, weights=weights)
+    return replace(update, models=update.models.with_mixtures(mixtures))

@@ -108,7 +108,7 @@ def _one_speaker(
     expect, outcomes = (aligner.models.kind, aligner.models.vector_size), []
     rate = aligner.models.source.sample_rate
     for entry in entries:
-        adapted = corpus.input_transforms.of(entry.logical)[2] if corpus.input_transforms else None
+        adapted = corpus.aligned_under(entry)
         try:
             values = load_features(entry, corpus.front_end, expect=expect, model_rate=rate).values
             found = aligner.occupancy(

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from revhtk.formats.mmf.parser import Parser
 from revhtk.formats.mmf.transforms import (
     LETTERS,
     MAX_CASCADE,
+    MAX_VALUE,
     Adaptation,
     BaseClasses,
     Linear,
@@ -21,7 +22,7 @@ from revhtk.formats.mmf.transforms import (
 )
 from revhtk.models.adapted import AdaptedGaussians
 from revhtk.models.linear import Affine, block_slices
-from revhtk.models.modelset import ModelSet
+from revhtk.models.modelset import Mixtures, ModelSet
 from revhtk.training.adaptation.classes import class_numbers
 
 DEFAULT_MASK = "*.%%%"
@@ -103,18 +104,31 @@ class TransformStore:
         if others := {len(affine.bias) for affine in affines} - {size}:
             raise fault(f"the transform has {others.pop()} dimensions, but the models {size}")
         chosen = np.array(transform.assignment)[self.class_numbers(classes)]
-        if transform.kind == "MLLRVAR":
-            scales = np.array([affine.matrix.diagonal() for affine in affines])
-            if scales.min() <= 0 or sum(np.count_nonzero(a.matrix) for a in affines) > scales.size:
-                raise fault("a transform of the variances must be diagonal and positive")
-            return gaussians.with_variances(scales[chosen])
-        if transform.kind != "CMLLR":
-            gaussians = gaussians.with_means(affines, chosen)
-        if transform.kind != "MLLRMEAN":
-            gaussians = gaussians.with_features(affines, chosen)
-            if not np.isfinite(gaussians.log_determinants).all():
-                raise fault("a transform of the features is singular")
+        before = gaussians.mixtures
+        with np.errstate(over="ignore", invalid="ignore"):
+            if transform.kind == "MLLRVAR":
+                scales = np.array([affine.matrix.diagonal() for affine in affines])
+                if (
+                    scales.min() <= 0
+                    or sum(np.count_nonzero(a.matrix) for a in affines) > scales.size
+                ):
+                    raise fault("a transform of the variances must be diagonal and positive")
+                gaussians = gaussians.with_variances(scales[chosen])
+            if transform.kind in ("MLLRMEAN", "MLLRCOV"):
+                gaussians = gaussians.with_means(affines, chosen)
+            if transform.kind in ("CMLLR", "MLLRCOV"):
+                gaussians = gaussians.with_features(affines, chosen)
+            if not _is_sound(gaussians, before):
+                raise fault("the transform is singular, or gives numbers that are out of all range")
         return gaussians
+
+
+def _is_sound(gaussians: AdaptedGaussians, before: Mixtures) -> bool:
+    now, own = gaussians.mixtures, gaussians.spaces
+    ratios = now.variances / before.variances
+    parts = [ratios, 1 / np.maximum(ratios, 1e-30), now.means / (1 + np.abs(before.means))]
+    parts += [gaussians.log_determinants, *(s.matrix for s in own), *(s.bias for s in own)]
+    return all((np.abs(part) <= MAX_VALUE).all() for part in parts)
 
 
 def _affine(linear: Linear) -> Affine:
@@ -137,6 +151,14 @@ def transform_name(file_name: str, mask: str, extension: str | None) -> str:
     return output_name(speaker, "", extension)
 
 
+class Applied(NamedTuple):
+    """A transform, the name by which it was found, and the Gaussians under it."""
+
+    name: str
+    transform: Transform
+    gaussians: AdaptedGaussians
+
+
 @dataclass(eq=False)
 class SpeakerTransforms:
     """Each recording's transform, by its speaker; HTK's ``-h`` with ``-J`` or ``-E``."""
@@ -146,12 +168,12 @@ class SpeakerTransforms:
     extension: str | None = None
     folder: str | None = None
     """Where to look before the store's folders."""
-    _latest: tuple[str, Transform, AdaptedGaussians] | None = field(default=None, init=False)
+    _latest: Applied | None = field(default=None, init=False)
 
-    def of(self, file_name: str) -> tuple[str, Transform, AdaptedGaussians]:
-        """The name of a recording's transform, the transform, and the Gaussians under it."""
+    def of(self, file_name: str) -> Applied:
+        """The transform of the recording with this logical name."""
         name = transform_name(file_name, self.mask, self.extension)
-        if self._latest is None or self._latest[0] != name:
+        if self._latest is None or self._latest.name != name:
             transform = self.store.find(Transform, name, self.folder)
-            self._latest = name, transform, self.store.apply(transform)
+            self._latest = Applied(name, transform, self.store.apply(transform))
         return self._latest

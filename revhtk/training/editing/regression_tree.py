@@ -86,7 +86,8 @@ def grow_regression_tree(
     if not gaussians.frames.any():
         raise RevhtkError("RC has no statistics", remedy="load those of HERestLite -s with LS")
     members = {1: np.arange(len(gaussians.frames))}
-    scores, children = {1: gaussians.score(members[1])}, {}
+    scores = {1: gaussians.score(members[1])}
+    children: dict[int, tuple[int, ...]] = {}
     apart = np.array([gaussian in non_speech for gaussian in gaussians.items])
     while len(members) < leaves:
         if not scores or not scores[node := max(scores, key=scores.__getitem__)]:
@@ -102,5 +103,5 @@ def grow_regression_tree(
     items = list(gaussians.items.values())
     lists = tuple("{" + ",".join(items[row] for row in rows) + "}" for rows in members.values())
     numbers = {node: (number,) for number, node in enumerate(members, 1)}
-    tree = RegressionTree(f"{name}.tree", f"{name}.base", dict(children), dict(numbers))
+    tree = RegressionTree(f"{name}.tree", f"{name}.base", children, dict(numbers))
     return tree, BaseClasses(f"{name}.base", lists, id_mask)
