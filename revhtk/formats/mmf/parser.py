@@ -243,6 +243,9 @@ class Parser:
             return State([1.0], [self._gaussian()])
         self._expect("<MIXTURE>")
         given: dict[int, tuple[float, Gaussian]] = {}
+        if whole := scan.whole_mixture(count, self.vector_size):
+            for number, (weight, mean, variance) in enumerate(zip(*whole, strict=True), 1):
+                given[number] = weight, Gaussian(Array(mean), Array(variance))
         while scan.token == "<MIXTURE>":
             number, weight = scan.integer(), scan.real()
             if not 1 <= number <= count or number in given:
