@@ -17,7 +17,8 @@ from revhtk.training.recipe.lexicon import PAUSES, SHORT_PAUSE, SILENCE
 
 MOST_WORD_STATES = 40
 
-_FLOOR_SHARE = 0.1  # ten times HTK's custom, which lets Gaussians fit their few speakers too well
+# Of the global variance. HTK's usual hundredth lets Gaussians fit their few speakers too well.
+_LEAST_FLOOR, _MOST_FLOOR, _FRAMES_FOR_LEAST_FLOOR = 0.1, 0.3, 150_000
 _FRAMES_A_STATE = 2.8
 _FRAMES_FOR_ONE_GAUSSIAN, _GROWTH = 15.0, 0.6
 _TIE_PAUSES = """AT 2 4 0.2 {sil.transP} AT 4 2 0.2 {sil.transP} AT 1 3 0.3 {sp.transP}
@@ -40,7 +41,10 @@ def flat_models(corpus: Corpus, sizes: Mapping[str, int]) -> ModelSet:
     """Models of these sizes and the pauses, each state with the mean and variance of all frames."""
     mean, variance = np.asarray(corpus.moments.mean), global_variance(corpus.moments)
     definitions = Definitions(corpus.kind, len(mean))
-    definitions.macros[FLOOR] = Array(_FLOOR_SHARE * variance, FLOOR[1])
+    scarcity = max(1.0, _FRAMES_FOR_LEAST_FLOOR / corpus.moments.frames) ** 0.5
+    definitions.macros[FLOOR] = Array(
+        min(_LEAST_FLOOR * scarcity, _MOST_FLOOR) * variance, FLOOR[1]
+    )
     for name, size in {**sizes, SILENCE: 3, SHORT_PAUSE: 1}.items():
         hmm = _left_to_right(name, [single_state(mean, variance) for _ in range(size)])
         definitions.macros["h", name] = definitions.logical[name] = hmm
