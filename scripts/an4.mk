@@ -9,7 +9,7 @@
 # extra `rooms`. `retrained` trains with labels in each set's room and noise. `nn` trains HAdaptNN
 # on rooms and noises that it generates, with the extra `nn`.
 #
-# Settings: OUT (the work folder), SNR, ADAPT, JOBS, NN (options of HAdaptNN), and the speakers TRAIN
+# Settings: OUT (the work folder), SNR (such as 15,5), ADAPT, JOBS, NN (options of HAdaptNN), and the speakers TRAIN
 # and TEST, which are those of the Census benchmark.
 
 ifndef INSIDE
@@ -21,7 +21,7 @@ export noises := $(value NOISES)
 export recipe := $(MAKEFILE_LIST)
 LINK = if test -z "$$$1"; then test ! -L "$$out/$1"; \
        elif test -L "$$out/$1"; then test "$$$1" -ef "$$out/$1"; \
-       else test ! -e "$$out/grid.toml" && ln -s -- "$$(cd -- "$$$1" && pwd)" "$$out/$1"; fi
+       else test ! -e "$$out/rooms.txt" && ln -s -- "$$(cd -- "$$$1" && pwd)" "$$out/$1"; fi
 .PHONY: table retrained nn inside
 table retrained nn: inside ; @:
 inside:
@@ -66,17 +66,13 @@ test.scp: SPEAKERS = $(TEST)
 train.scp test.scp: always
 	@for speaker in $(SPEAKERS); do ls an4/wav/*/$$speaker/*.wav || exit; done > $@.new && $(KEEP)
 
-FOLDERS = $$(find $1/ -mindepth 1 -maxdepth 1 -type d ! -name '.*' | sort | grep . || echo $1)
-grid.toml: always
-	@{ printf 'version = 1\n[sets.clean]\n'; \
-	  { test -L rooms && echo "$(call FOLDERS,rooms)" || echo living; } | while IFS= read -r room; do \
-	    name=$$(printf %s "$${room#*/}" | tr -c 'A-Za-z0-9_-' _); \
-	    room=$$(printf '%s\n' "$$room" | sed 's/["\\]/\\&/g'); \
-	    printf '[sets.%s]\nroom = "%s"\n' "$$name" "$$room"; \
-	    test ! -L noises || echo "$(call FOLDERS,noises)" | sed 's/["\\]/\\&/g' | while IFS= read -r noise; do \
-	      printf '[sets.%s-%s]\nroom = "%s"\nnoise = "%s"\nsnr = [$(SNR)]\n' "$$name" \
-	          "$$(printf %s "$${noise#*/}" | tr -c 'A-Za-z0-9_-' _)" "$$room" "$$noise"; \
-	    done; done; } > $@.new && $(KEEP)
+FOLDERS = { find $1/ -mindepth 1 -maxdepth 1 -type d ! -name '.*' | sort | grep . || echo $1; }
+rooms.txt: always
+	@if test -L rooms; then $(call FOLDERS,rooms); else echo living; fi > $@.new && $(KEEP)
+noises.txt: always
+	@if test -L noises; then $(call FOLDERS,noises); fi > $@.new && $(KEEP)
+snr.txt: always
+	@echo $(SNR) > $@.new && $(KEEP)
 
 words.mlf:
 	cat an4/etc/an4_train.transcription an4/etc/an4_test.transcription | tr -d '\r' | \
@@ -84,9 +80,16 @@ words.mlf:
 	    for (i = 1; i < NF; i++) if ($$i !~ /^</) print $$i; print "." }' > $@
 
 # Simulate. The training speech gets other stretches of the noises than the test speech.
-%.done: %.scp grid.toml
+SIMULATE = revhtk simulate -S $< -h $(MASK) --jobs $(JOBS) -o $*
+%.done: %.scp rooms.txt noises.txt snr.txt
 	rm -rf $*
-	revhtk simulate -S $< --grid grid.toml -h $(MASK) --jobs $(JOBS) -o $*
+	$(SIMULATE) --name clean
+	while IFS= read -r room; do \
+	    $(SIMULATE) --room "$$room" || exit; \
+	    while IFS= read -r noise; do \
+	        $(SIMULATE) --room "$$room" --noise "$$noise" --snr $(SNR) || exit; \
+	    done < noises.txt; \
+	done < rooms.txt
 	touch $@
 
 # Train.

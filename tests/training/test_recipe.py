@@ -105,6 +105,7 @@ def test_what_cannot_be_used_is_named_and_left_out(run):
         ("--lexicon dict -o rec", "öl", "öl has no phones"),
         ("--grammar dict -o rec", "( öl | zebra )", "no model can be trained: zebra"),
         ("--lexicon lexicon --states 5 -o rec", "", "--states is for whole-word models"),
+        ("--audio lost -o rec", "", "lost: no such folder"),
         ("-o dict", "", "dict: cannot be made a folder"),
     ],
 )
@@ -153,3 +154,14 @@ def test_a_transcript_takes_the_dictionarys_spelling():
     speller = Speller(parse_dictionary("US y\nus a\n'em m\nCafé k\ndon't d\nMR. m", "dict"))
     written = ["US", "us,", "('em)", "–", "CAFE\u0301!", "Don’t", "Mr.", "other"]
     assert speller.spell(written) == ["US", "us", "'em", "Café", "don't", "MR.", "other"]
+
+
+def test_models_from_stored_features_do_not_guess_a_front_end_for_audio(run):
+    Path("cfg").write_text("TARGETKIND = MFCC_0_D\nTARGETRATE = 100000\nNUMCHANS = 30\n")
+    Path("pairs").write_text("".join(f"clean/s{n:02}.wav s{n:02}.mfc\n" for n in range(25)))
+    Path("scp").write_text("".join(f"s{n:02}.mfc\n" for n in range(25)))
+    run("HCopyLite -C cfg -S pairs")
+    assert "Took the usual" in run("train -S scp --transcripts clean.txt -o rec").out
+    assert "TARGETKIND" in run("HViteLite --recogniser rec new", status=1).err
+    run("HViteLite --recogniser rec -C cfg -l * -i out.mlf new")
+    assert words_in("out.mlf", "a") == SPOKEN

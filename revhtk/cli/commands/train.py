@@ -54,11 +54,13 @@ def command(
     if not audio and not standard.scripts:
         raise click.UsageError("name the recordings with --audio or -S")
 
+    from revhtk.formats.audio.folders import list_recordings
     from revhtk.formats.script import gather_entries
     from revhtk.training.recipe.train import train_recogniser
 
+    found = [path for each in audio for path in list_recordings(each)]
     trained = train_recogniser(
-        [*audio, *gather_entries((), standard.scripts)],
+        [*found, *gather_entries((), standard.scripts)],
         transcripts,
         folder,
         lexicon=lexicon,

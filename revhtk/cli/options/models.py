@@ -1,6 +1,6 @@
 """The options of the tools that load or write models."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
@@ -51,17 +51,6 @@ def load_listed_models(
     except MissingModels as error:
         error.cause += users_of(error.names, dictionary) if dictionary else ""
         raise
-
-
-def listed_models(given: Mapping[str, Any], dictionary: "Dictionary | None") -> "ModelSet":
-    """`load_listed_models` for a command's untyped values."""
-    return load_listed_models(
-        given["mmf_paths"],
-        given["hmm_list"],
-        folder=given["model_folder"],
-        extension=given["model_extension"],
-        dictionary=dictionary,
-    )
 
 
 def saves_binary(config: "Config", asked: bool) -> "Binary":

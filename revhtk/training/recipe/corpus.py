@@ -68,10 +68,8 @@ def choose_front_end(entries: Sequence[ScriptEntry], config: Config) -> Config:
         except RevhtkError:
             continue  # it is reported when its features are made
     rates = [nominal_rate(each.period) for each in sources if isinstance(each, Recording)]
-    if not config.find("TARGETKIND", module="HPARM"):
-        stored = [each.header.kind for each in sources if not isinstance(each, Recording)]
-        if stored and not rates:
-            return config.updated(TARGETKIND=str(stored[0].minus("CK")))
+    # How stored features were made is unknown, and a guess would suit no audio that comes later.
+    if (rates or not sources) and not config.find("TARGETKIND", module="HPARM"):
         config = Config((*read_config(shipped_file("mfcc")).settings, *config.settings))
     if rates and not config.find("SOURCERATE", module="HWAVE"):
         rate = min(statistics.median_low(rates), HIGHEST_RATE)

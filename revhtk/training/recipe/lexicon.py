@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 from revhtk.errors import RevhtkError, warn
 from revhtk.formats.dictionary import Dictionary, Pronunciation
@@ -37,7 +37,7 @@ def prepare_lexicon(given: Dictionary, words: Collection[str]) -> Dictionary:
     Each spoken word ends in ``sp``, and each silent one is ``sil`` alone.
     """
     theirs = "".join(w for w in given if w not in PAUSE_WORDS)
-    recase = str
+    recase: Callable[[str], str] = str
     if theirs.isupper() and 2 * sum(map(str.islower, words)) > len(words):
         recase = str.lower
     elif theirs.islower() and 2 * sum(map(str.isupper, words)) > len(words):

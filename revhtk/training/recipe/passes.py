@@ -30,7 +30,7 @@ _BEAMS = (250.0, 250.0, 1000.0)
 _CHUNK = 64  # fixed, so that the sums do not depend on the number of jobs
 
 
-class Context(NamedTuple):
+class Triphone(NamedTuple):
     """A phone between its neighbours in a word; None at the word's edge."""
 
     left: str | None
@@ -45,11 +45,13 @@ class Context(NamedTuple):
         )
 
 
-def contexts_of(phones: Sequence[str]) -> list[Context]:
+def triphones_of(phones: Sequence[str]) -> list[Triphone]:
     """A pronunciation's word-internal triphones. Pauses have no context, and are none."""
     edged = [None, *(None if phone in PAUSES else phone for phone in phones), None]
     return [
-        Context(None, phone, None) if phone in PAUSES else Context(edged[at], phone, edged[at + 2])
+        Triphone(None, phone, None)
+        if phone in PAUSES
+        else Triphone(edged[at], phone, edged[at + 2])
         for at, phone in enumerate(phones)
     ]
 
@@ -98,7 +100,7 @@ class Trainer:
             self.models = update_models(self.models, self.statistics, settings).models
             self.on_pass()
 
-    def realign(self, *, triphones: bool) -> dict[Context, np.ndarray]:
+    def realign(self, *, triphones: bool) -> dict[Triphone, np.ndarray]:
         """Label each utterance with its likeliest pronunciations, as phones or as ``triphones``.
 
         Returns the count, sum and sum of squares (3, 1 + 2 D) in the states of each triphone.
@@ -108,8 +110,8 @@ class Trainer:
         if any("+" in name for name in self.models.logical):
             settings = replace(settings, expansion=replace(settings.expansion, force_contexts=True))
         shared = _bare(self.models), self.lexicon, settings
-        found: list[list[Context]] = []
-        total: dict[Context, np.ndarray] = {}
+        found: list[list[Triphone]] = []
+        total: dict[Triphone, np.ndarray] = {}
         for contexts, sums in self._map(_align, shared, self.utterances):
             found += contexts
             for context, part in sums.items():
@@ -163,13 +165,14 @@ class _Spoken(LabelSource):
 def _align(
     shared: tuple[Corpus, tuple[ModelSet, Dictionary, SearchSettings]],
     utterances: Sequence[Utterance],
-) -> tuple[list[list[Context]], dict[Context, np.ndarray]]:
+) -> tuple[list[list[Triphone]], dict[Triphone, np.ndarray]]:
     corpus, (models, lexicon, settings) = shared
     needed = {BOUNDARY, *(word for each in utterances for word in each.words)}
     dictionary = Dictionary({word: lexicon[word] for word in needed})
     recogniser = Recogniser(models, dictionary, transcripts=_Spoken(utterances), settings=settings)
     features, table = corpus.features(), GaussianTable(models.mixtures)
-    found, sums = [], {}  # type: list[list[Context]], dict[Context, np.ndarray]
+    found = []
+    sums: dict[Triphone, np.ndarray] = {}
     for at, each in enumerate(utterances):
         values = features[each.start : each.stop]
         try:
@@ -179,17 +182,17 @@ def _align(
         else:
             entries = list(hypothesis.pronunciations)
             _add_states(hypothesis, values, sums)
-        found.append([context for entry in entries for context in contexts_of(entry.phones)])
+        found.append([context for entry in entries for context in triphones_of(entry.phones)])
     return found, sums
 
 
 def _add_states(
-    hypothesis: Hypothesis, values: np.ndarray, sums: dict[Context, np.ndarray]
+    hypothesis: Hypothesis, values: np.ndarray, sums: dict[Triphone, np.ndarray]
 ) -> None:
     frames = statistics_of(np.ones(len(values)), values.astype(np.float64), np.zeros(1))
     running = np.concatenate([0 * frames[:1], frames.cumsum(axis=0)])
     for entry, word in zip(hypothesis.pronunciations, hypothesis.words, strict=True):
-        for context, model in zip(contexts_of(entry.phones), word.models, strict=True):
+        for context, model in zip(triphones_of(entry.phones), word.models, strict=True):
             if context.phone not in (SILENCE, SHORT_PAUSE):
                 edges = [model.start, *(state.stop for state in model.states)]
                 sums[context] = sums.get(context, 0) + np.diff(running[edges], axis=0)

@@ -8,7 +8,7 @@ from revhtk.formats.dictionary import Dictionary
 from revhtk.training.recipe import shapes
 from revhtk.training.recipe.corpus import Corpus, Utterance
 from revhtk.training.recipe.lexicon import units_of
-from revhtk.training.recipe.passes import Trainer, contexts_of
+from revhtk.training.recipe.passes import Trainer, triphones_of
 from revhtk.training.recipe.tying import tie_triphones
 
 PASSES = 26
@@ -58,7 +58,7 @@ def train_triphones(trainer: Trainer) -> None:
     trainer.reestimate(2)
     seen = trainer.realign(triphones=True)
     spellings = {entry.phones for entries in trainer.lexicon.values() for entry in entries}
-    wanted = {context for phones in spellings for context in contexts_of(phones)}
+    wanted = {context for phones in spellings for context in triphones_of(phones)}
     trainer.models = tie_triphones(trainer.models, seen, wanted)
     trainer.reestimate(3)
     _grow_mixtures(trainer, _MOST_PHONE_GAUSSIANS)

@@ -65,7 +65,7 @@ def tune(
     """
     chunks = [utterances[at : at + 8] for at in range(0, len(utterances), 8)]
     parts = list(run_tasks(_count, (recogniser, corpus), chunks, jobs=min(jobs, len(chunks))))
-    errors, words = sum(part[0] for part in parts), sum(part[1] for part in parts)
+    errors, words = np.sum([part[0] for part in parts], axis=0), sum(part[1] for part in parts)
     if not words:
         return Tuning()
     across_scales, across_penalties = _smoother(len(SCALES)), _smoother(len(PENALTIES))

@@ -15,7 +15,7 @@ from revhtk.models.convert import flatten, to_definitions
 from revhtk.models.modelset import ModelSet
 from revhtk.training.editing.tree_clustering import grow_tree, log_likelihood, moments
 from revhtk.training.recipe.lexicon import PAUSES
-from revhtk.training.recipe.passes import Context
+from revhtk.training.recipe.passes import Triphone
 from revhtk.training.recipe.shapes import single_state
 
 _LEAST_FRAMES = 100.0
@@ -36,7 +36,7 @@ def phone_classes(statistics: np.ndarray) -> np.ndarray:
         own = log_likelihood(pools)
         best = np.argmin(own[first] + own[second] - log_likelihood(pools[first] + pools[second]))
         pair = [first[best], second[best]]
-        classes.append(active[pair].any(axis=0))
+        classes.append(active[pair[0]] | active[pair[1]])
         pools = np.concatenate([np.delete(pools, pair, axis=0), pools[pair].sum(axis=0)[None]])
         active = np.concatenate([np.delete(active, pair, axis=0), classes[-1][None]])
     return np.array(classes)
@@ -64,14 +64,14 @@ class _Questions:
             for state in (-1, 0)
         )
 
-    def answers(self, contexts: Sequence[Context]) -> np.ndarray:
+    def answers(self, contexts: Sequence[Triphone]) -> np.ndarray:
         """(Q, N) booleans."""
         lefts, rights = ([self.places[each[side]] for each in contexts] for side in (0, 2))
         return np.concatenate([self.left[:, lefts], self.right[:, rights]])
 
 
 def tie_triphones(
-    monophones: ModelSet, seen: Mapping[Context, np.ndarray], wanted: Iterable[Context]
+    monophones: ModelSet, seen: Mapping[Triphone, np.ndarray], wanted: Iterable[Triphone]
 ) -> ModelSet:
     """Models for the triphones ``wanted`` and for each bare phone.
 
@@ -80,7 +80,9 @@ def tie_triphones(
     old, questions = to_definitions(monophones), _Questions(monophones)
     new = Definitions(old.kind, old.vector_size)
     new.macros = {key: body for key, body in old.macros.items() if key[0] != "h"}
-    by_phone: dict[str, set[Context]] = {name: {Context(None, name, None)} for name in old.logical}
+    by_phone: dict[str, set[Triphone]] = {
+        name: {Triphone(None, name, None)} for name in old.logical
+    }
     for context in (*wanted, *seen):
         by_phone[context.phone].add(context)
     for phone, hmm in old.logical.items():
@@ -124,7 +126,7 @@ def _tie_state(
 def _add_models(
     definitions: Definitions,
     phone: str,
-    contexts: Sequence[Context],
+    contexts: Sequence[Triphone],
     states: Sequence[Sequence[State]],
     transitions: np.ndarray,
 ) -> None:
