@@ -47,16 +47,20 @@ class ShortlistMaker:
 
     def finish(self, best_path: Steps) -> Shortlist:
         """The shortlist, which also has every word of the search's result."""
-        ends = best_path.table[best_path.word_ends()].astype(np.int64)
+        ends = best_path.table[best_path.word_ends()]
         stops, frames = ends[:, FRAME], int(best_path.table[-1, FRAME])
         starts = np.append(0, stops)[:-1]
         own = -2 - ends[:, 0], (starts - _MARGIN).clip(0) // SPAN, (stops + _MARGIN) // SPAN
-        words, firsts, lasts = np.concatenate([*self._found, np.stack(own, 1)]).T
+        words, firsts, lasts = np.concatenate([*self._found, np.stack(own, 1)], dtype=np.int32).T
         lengths, word_count = lasts + 1 - firsts, len(self._graph.words)
-        spans = np.arange(lengths.sum()) + (firsts + lengths - np.cumsum(lengths)).repeat(lengths)
-        pairs = np.sort(spans * word_count + words.repeat(lengths))
+        pairs = (firsts + lengths - np.cumsum(lengths, dtype=np.int64)).repeat(lengths)
+        pairs += np.arange(len(pairs))  # each word's spans, one after the other
+        pairs *= word_count
+        pairs += words.repeat(lengths)
+        pairs.sort()
         bounds = np.searchsorted(pairs, np.arange(-(-frames // SPAN) + 1) * word_count)
-        return Shortlist((pairs % word_count).astype(np.int32), bounds, frames, word_count)
+        pairs %= word_count
+        return Shortlist(pairs.astype(np.int32), bounds, frames, word_count)
 
 
 @kernel

@@ -14,7 +14,7 @@ import pytest
 
 import revhtk
 from revhtk.runtime.jit import kernel
-from revhtk.runtime.machine_code import loader
+from revhtk.runtime.machine_code import cache, loader
 
 stands_alone = pytest.mark.skipif(not loader.is_usable(), reason="numba runs kernels here")
 
@@ -177,3 +177,25 @@ def test_a_read_only_install_without_a_home_has_a_cache(run, tmp_path):
         (tmp_path / name).touch()  # a file in a folder's place stops even root
     assert (run(), run()) == ((1, 1), (0, 0))
     assert list((tmp_path / "temporary").rglob("total-*.o"))
+
+
+@stands_alone
+def test_numba_takes_over_what_cannot_stand_alone_or_be_loaded(tmp_path, monkeypatch, caplog):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "writable_folders", lambda: [str(tmp_path)])
+
+    def draw(seed):
+        np.random.seed(seed)
+        return np.random.random()
+
+    assert kernel(draw)(3) == np.random.RandomState(3).random()
+    assert "draw-" in caplog.text and "will start slowly" in caplog.text
+
+    def refuse(*_):
+        raise loader.LoadError("the system does not let it run")
+
+    counter = np.zeros(2)
+    kernel(count_up.function)(counter, 2)
+    monkeypatch.setattr(loader, "load", refuse)
+    kernel(count_up.function)(counter, 3)
+    assert counter[0] == 5
