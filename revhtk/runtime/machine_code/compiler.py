@@ -1,5 +1,6 @@
 """Hands kernels to numba. Only a run that finds no machine code imports this."""
 
+import contextlib
 import functools
 import types
 from collections.abc import Callable
@@ -98,11 +99,14 @@ def through_numba(
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, cache.writable_folders()[0]
     try:
         dispatcher = _dispatcher(kernel, name, cache=True)
-        if not cache.read(name):
+        if cache.read(name):
+            _load_directly(dispatcher, wanted)
+        else:
             announce()
-        dispatcher.compile(wanted)
-        if dispatcher.stats.cache_misses or not cache.read(name):
+            dispatcher.compile(wanted)
             cache.write(name, b"in numba's cache")
+        if wanted not in dispatcher.signatures:
+            dispatcher.compile(wanted)
     except Exception:  # a damaged cache or a full disk; a fault of the kernel is raised again
         cache.forget(name)
         dispatcher = _dispatcher(kernel, name)
@@ -110,3 +114,15 @@ def through_numba(
     finally:
         numba.config.CACHE_DIR = before
     return lambda values: dispatcher(*values)
+
+
+def _load_directly(dispatcher: Any, wanted: tuple) -> None:
+    """Spare the 0.4 s in which numba imports its whole compiler before it reads its cache.
+
+    This short cut is private to numba. If it fails, the public way follows.
+    """
+    with contextlib.suppress(Exception):
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(dispatcher.targetctx)
+        dispatcher.add_overload(dispatcher._cache._load_overload(wanted, dispatcher.targetctx))
