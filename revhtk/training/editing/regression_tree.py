@@ -91,7 +91,7 @@ def grow_regression_tree(
     apart = np.array([gaussian in non_speech for gaussian in gaussians.items])
     while len(members) < leaves:
         if not scores or not scores[node := max(scores, key=scores.__getitem__)]:
-            warn(f"there are enough Gaussians for only {len(members)} classes, not {leaves}")
+            warn(f"there are enough Gaussians for only {len(members)} of the {leaves} classes")
             break
         del scores[node]
         forced = node == 1 and apart.any() and not apart.all()
