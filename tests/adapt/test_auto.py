@@ -10,14 +10,14 @@ from scipy.special import logsumexp
 from support.hirsch import PENALTY, RATE, Task, coloured, front_end, sentences, speak
 
 import revhtk
-from revhtk.adapt.auto import scorer as scorer_module
-from revhtk.adapt.auto.clean import Clean
-from revhtk.adapt.auto.kernel import delayed_average
-from revhtk.adapt.auto.merging import Cloud, merge
+from revhtk.adapt.auto import kernel
+from revhtk.adapt.auto.clean_models import CleanModels
+from revhtk.adapt.auto.merging import WeightedGaussians, merge
 from revhtk.adapt.auto.scorer import CompensatingScorer
 from revhtk.adapt.auto.session import adapt_batches
 from revhtk.adapt.auto.settings import Settings
-from revhtk.adapt.auto.speaker import Share, Speaker
+from revhtk.adapt.auto.speaker import Speaker
+from revhtk.adapt.auto.transform import Evidence, Transforms
 
 KINDS = [
     {},
@@ -56,82 +56,158 @@ def batches(task, script, kind=None, **settings):
         settings=revhtk.SearchSettings(word_penalty=PENALTY),
     )
     context = revhtk.Context(task.models, front_end(**kind or {}), recogniser)
-    clean = Clean(context, Settings(**settings))
+    clean = CleanModels(context, Settings(**settings))
     return list(adapt_batches(context, clean, revhtk.read_script(script)))
 
 
-def literal_score(environment, stretch, frame, state):
-    """The equations of docs/auto.md, for one frame and one state."""
+def literal_scores(environment, segment, frame, state):
+    """The equations of docs/auto.md, for one frame and each Gaussian of one state."""
     clean, settings = environment.clean, environment.clean.settings
     size, mixtures = clean.static_size, clean.mixtures
-    biases, weights = environment.speaker_terms(stretch.share)
-    noise = np.exp(clean.levels(stretch.noise))
-    distortion = noise + np.exp(environment.echo_gain) * np.maximum(stretch.echo[frame] - noise, 0)
-    fall = settings.echo_slope * settings.softness * 0.01 * (noise / distortion - 1)
-    scores = []
+    biases, weights = environment.speaker.biases_and_weights(segment)
+    noise = np.exp(clean.levels(segment.noise))
+    distortion = noise + np.exp(environment.echo_gain) * np.maximum(segment.echo[frame] - noise, 0)
+    fall = settings.echo_slope * settings.phase_exponent * 0.01 * (noise / distortion - 1)
+    cap, scores = settings.pause_cap if clean.is_pause_state[state] else settings.cap, []
     for row in range(mixtures.offsets[state], mixtures.offsets[state + 1]):
-        statics, *dynamics = mixtures.means[row].reshape(-1, size)
-        speech = np.exp(clean.levels(statics + environment.channel + stretch.channel))
+        statics, *dynamics = environment.speaker.means(segment, [row]).reshape(-1, size)
+        speech = np.exp(clean.levels(statics + environment.channel + segment.channel))
         part = speech / (speech + distortion)
         mean = [clean.forward @ np.log(speech + distortion)]
         for order, dynamic in enumerate(dynamics):
-            slope = environment.dynamics[order] * clean.inverse @ dynamic
+            slope = clean.inverse @ dynamic
             mean.append(clean.forward @ (part * slope + (1 - part) * fall * (order == 0)))
         share = np.tile(clean.shares @ part, clean.orders)
         variance = environment.variance_scale * (
             share * mixtures.variances[row]
-            + (1 - share) * settings.noise_spread * stretch.noise_variance
+            + (1 - share) * settings.noise_spread * segment.noise_variance
         )
-        distance = (stretch.values[frame] - np.concatenate(mean) - biases[row]) ** 2 / variance
-        terms = np.minimum(distance, settings.cap) + np.log(2 * np.pi * variance)
+        distance = (segment.values[frame] - np.concatenate(mean) - biases[row]) ** 2 / variance
+        terms = np.minimum(distance, cap) + np.log(2 * np.pi * variance)
         scores.append(np.log(weights[row]) - terms.sum() / 2)
-    return logsumexp(scores)
+    return scores
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_kernel_scores_as_the_equations_do(make_task, kind):
     task = make_task(**kind)
     script = task.session("room", 3, **ROOM)
-    [(environment, recordings)] = batches(task, script, kind, steady_within=0)
-    environment, (stretch,) = replace(environment, pauses=None), recordings[0].stretches
+    [(environment, recordings)] = batches(task, script, kind, cell_radius=(0, 0))
+    environment, (segment,) = replace(environment, pauses=None), recordings[0].segments
     states, frames = np.array([0, 3, 7, 12, 18], np.int32), range(20, 130)
-    found = CompensatingScorer(environment, [stretch]).score(frames.start, frames.stop, states)
-    wanted = [[literal_score(environment, stretch, t, state) for state in states] for t in frames]
-    np.testing.assert_allclose(found, wanted, rtol=1e-3, atol=0.02)
+    found = CompensatingScorer(environment, [segment]).score(frames.start, frames.stop, states)
+    wanted = [
+        [logsumexp(literal_scores(environment, segment, t, state)) for state in states]
+        for t in frames
+    ]
+    np.testing.assert_allclose(found / environment.score_scale, wanted, rtol=1e-3, atol=0.02)
+
+
+def test_states_of_any_size_are_summed_and_their_best_gaussian_found(task):
+    mixtures, random = task.models.mixtures, np.random.default_rng(0)
+    sizes = random.integers(1, 12, mixtures.state_count)
+    rows = mixtures.offsets[:-1].repeat(sizes)
+    variances = mixtures.variances[rows]
+    mixtures = replace(
+        mixtures,
+        means=(mixtures.means[rows] + random.normal(size=variances.shape) * variances**0.5).astype(
+            "f4"
+        ),
+        variances=variances,
+        weights=(1 / sizes.repeat(sizes)).astype("f4"),
+        offsets=np.append(0, sizes.cumsum()).astype(np.int32),
+    )
+    task.models = task.models.with_mixtures(mixtures)
+    [(environment, recordings)] = batches(task, task.session("room", 2, **ROOM), cell_radius=(0, 0))
+    environment, (segment,) = replace(environment, pauses=None), recordings[0].segments
+    scorer, states = CompensatingScorer(environment, [segment]), np.arange(len(sizes), dtype="i4")
+    scorer.score(0, 5, states[::3])
+    scorer.follow(segment.states)
+    for t in range(5, 140, 15):
+        each = [literal_scores(environment, segment, t, state) for state in states]
+        found = scorer.score(t, t + 1, states)[0] / environment.score_scale
+        np.testing.assert_allclose(found, [logsumexp(s) for s in each], rtol=1e-3, atol=0.02)
+        state = segment.states[t]
+        assert segment.rows[t] == mixtures.offsets[state] + np.argmax(each[state])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cell_is_the_mean_of_frames_that_lie_near(seed):
+    random = np.random.default_rng(seed)
+    truth = random.integers(5, size=200)
+    points = (10 * np.eye(5)[truth] + random.uniform(size=(200, 5))).astype(np.float32)
+    centres, cells = np.empty((200, 6), np.float32), np.empty(200, np.int64)
+    assert kernel.quantise(points, 3.0, centres, cells) == 5
+    for cell in range(5):
+        assert len(set(truth[cells == cell])) == 1
+        np.testing.assert_allclose(centres[cell, :5], points[cells == cell].mean(axis=0), rtol=1e-4)
 
 
 def test_the_echo_is_a_delayed_running_average():
     impulse = np.zeros((12, 1), np.float32)
     impulse[2] = 1
     wanted = np.r_[np.zeros(7), 0.4 * 0.6 ** np.arange(5)]
-    np.testing.assert_allclose(delayed_average(impulse, 5, 0.6)[:, 0], wanted, rtol=1e-6)
+    found = np.zeros_like(impulse)
+    kernel.delayed_average(impulse, 5, 0.6, found)
+    np.testing.assert_allclose(found[:, 0], wanted, rtol=1e-6)
 
 
-def test_a_stretch_is_decoded_without_its_own_share(task):
-    [(environment, _)] = batches(task, task.session("room", 1), passes=1)
-    clean, random = environment.clean, np.random.default_rng(0)
-    rows = random.integers(len(clean.owners), size=50)
-    own = Share.of(rows, random.normal(size=(50, task.models.vector_size)).astype(np.float32))
-    biases, weights = Speaker(clean, [own]).without(own)
-    np.testing.assert_allclose(biases, 0, atol=1e-6)
+def test_a_segment_is_decoded_without_its_own_biases(task):
+    [(environment, recordings)] = batches(task, task.session("room", 2), passes=1)
+    clean, (own, other) = environment.clean, (r.segments[0] for r in recordings)
+    speaker = Speaker(clean)
+    speaker.set_residuals({own: (np.array([4, 9]), np.ones((2, task.models.vector_size), "f4"))})
+    biases, weights = speaker.biases_and_weights(own)
+    assert not biases.any()
     np.testing.assert_allclose(weights, clean.mixtures.weights, rtol=1e-5)
-    assert abs(Speaker(clean, [own]).without(None)[0]).max() > 0.1
+    biases = speaker.biases_and_weights(other)[0]
+    np.testing.assert_allclose(biases[[4, 9]], 1 / (1 + clean.settings.bias_prior))
+    assert np.count_nonzero(biases.any(axis=1)) == 2
+
+
+def test_the_transform_is_found_and_each_segment_is_left_out_of_its_own(task):
+    [(environment, _)] = batches(task, task.session("room", 1), passes=1, transform_prior=20)
+    clean, random = environment.clean, np.random.default_rng(0)
+    transforms, rows = Transforms(clean), np.flatnonzero(~clean.is_pause)
+    regressors, variances = transforms.regressors[rows], clean.mixtures.variances[rows]
+    true = regressors @ np.insert(0.2 * np.eye(variances.shape[1]), 0, 0.3, axis=1).T
+
+    def evidence(moves):
+        return Evidence(rows, 10 / variances, (10 * moves / variances).astype(np.float32))
+
+    def distance(moves, others):
+        return np.sqrt(((moves - others) ** 2 / variances).mean())
+
+    honest = [evidence(true)] * 9
+    found = transforms.estimate(honest)[0]
+    assert distance(regressors @ found.T, true) < 0.05 * distance(0, true)
+    wild = evidence(5 * random.normal(size=true.shape) * variances**0.5)
+    misled, without_each = transforms.estimate([wild, *honest])
+    left_out, wanted = regressors @ without_each[0].T, regressors @ found.T
+    assert distance(left_out, wanted) < 0.05 * distance(regressors @ misled.T, wanted)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_merging_keeps_each_gaussians_moments(seed):
     random = np.random.default_rng(seed)
     rows, weights = random.integers(4, size=300), random.uniform(0.1, 1, 300)
-    cloud = Cloud(rows, weights, random.normal(size=(300, 5)), random.uniform(1, 2, (300, 5)))
-    merged = merge(cloud, 2)
+    gaussians = WeightedGaussians(
+        rows, weights, random.normal(size=(300, 5)), random.uniform(1, 2, (300, 5))
+    )
+    merged = merge(gaussians, 2)
     assert np.bincount(merged.rows).tolist() == [4] * 4
 
-    def moments(cloud, row):
-        own = cloud.rows == row
-        return cloud.weights[own] @ np.c_[cloud.means, cloud.means**2 + cloud.variances][own]
+    def moments(gaussians, row):
+        own = gaussians.rows == row
+        return (
+            gaussians.weights[own]
+            @ np.c_[gaussians.means, gaussians.means**2 + gaussians.variances][own]
+        )
 
     for row in range(4):
-        np.testing.assert_allclose(moments(merged, row), moments(cloud, row), rtol=1e-4, atol=1e-4)
+        np.testing.assert_allclose(
+            moments(merged, row), moments(gaussians, row), rtol=1e-4, atol=1e-4
+        )
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -148,7 +224,28 @@ def test_it_finds_the_level_and_ranks_the_rooms(task):
         return {key: float(value) for key, value in re.findall(r"(\w+)=(-?[\d.]+)", task.last.out)}
 
     assert estimates(gain=0.1)["level_db"] == pytest.approx(-20, abs=2)
-    assert estimates()["t60"] < estimates(t60=0.3)["t60"] < estimates(t60=0.8)["t60"]
+    assert 0 == estimates()["t60"] < estimates(t60=0.3)["t60"] < estimates(t60=0.8)["t60"]
+
+
+@pytest.mark.parametrize("centre", [150, 1000, 3000])
+def test_the_snr_is_that_of_the_waveforms_whatever_the_noises_colour(task, centre):
+    random, takes = np.random.default_rng(0), [speak(words, n) for n, words in enumerate(SAID)]
+    rms = np.concatenate([take[int(0.3 * RATE) : -int(0.3 * RATE)] for take in takes]).std()
+    noisy = [take + coloured(random, len(take), centre, rms * 10 ** (-12 / 20)) for take in takes]
+    task.decode(task.record("noisy", noisy), "--adapt", "auto", "-T", 1)
+    found = [float(value) for value in re.findall(r"snr_db=(-?[\d.]+)", task.last.out)]
+    assert np.median(found) == pytest.approx(12, abs=4)
+
+
+def test_it_stops_when_the_words_stay(task, monkeypatch):
+    calls, decode = [], revhtk.Recogniser.decode
+    monkeypatch.setattr(
+        revhtk.Recogniser,
+        "decode",
+        lambda *given, **keys: calls.append(1) or decode(*given, **keys),
+    )
+    batches(task, task.session("clean", 3), passes=9)
+    assert len(calls) == 2 * 3
 
 
 def test_files_need_no_pause(task):
@@ -172,10 +269,10 @@ def test_files_of_uneven_gain_get_their_own_channels(task):
     takes = [speak(words, n, gain=(1, 0.1)[n % 2]) for n, words in enumerate(SAID)]
     [(environment, recordings)] = batches(task, task.record("uneven", takes))
     inverse = environment.clean.bands.inverse
-    levels = [4.343 * (inverse @ r.stretches[0].channel).mean() for r in recordings]
+    levels = [4.343 * (inverse @ r.segments[0].channel).mean() for r in recordings]
     assert np.mean(levels[::2]) - np.mean(levels[1::2]) == pytest.approx(20, abs=4)
     [(_, recordings)] = batches(task, task.session("even"))
-    assert not any(recording.stretches[0].channel.any() for recording in recordings)
+    assert not any(recording.segments[0].channel.any() for recording in recordings)
 
 
 @pytest.mark.parametrize(("count", "sizes"), [(2, [2]), (5, [5]), (6, [4, 2]), (9, [4, 5])])
@@ -187,13 +284,13 @@ def test_a_long_session_goes_in_batches_without_a_short_rest(task, count, sizes)
 
 
 def test_only_the_states_in_the_network_are_compensated(task, monkeypatch):
-    scored, kernel = set(), scorer_module.score_gaussians
+    scored, score_states = set(), kernel.score_states
 
-    def watching(speech, rows, *rest):
-        scored.update(task.models.mixtures.owners[rows].tolist())
-        kernel(speech, rows, *rest)
+    def watching(speech, offsets, states, *rest):
+        scored.update(states.tolist())
+        score_states(speech, offsets, states, *rest)
 
-    monkeypatch.setattr(scorer_module, "score_gaussians", watching)
+    monkeypatch.setattr(kernel, "score_states", watching)
     Path("net").write_text(Path("net").read_text().replace("W=three", "W=two"))
     task.decode(task.session("room", 2), "--adapt", "auto")
     assert len(scored) == task.models.mixtures.state_count - 6
@@ -205,7 +302,9 @@ def test_it_aligns_in_noise(task):
     options = "-C cfg -H clean.mmf -a -b sil -I words.mlf -i out.mlf --adapt auto -S"
     task.tool("HViteLite", *options.split(), task.session("room", noise=900), "dict", "list")
     starts = np.array(re.findall(r"^(\d+) ", Path("out.mlf").read_text(), re.M), int) / 1e7
-    np.testing.assert_allclose(starts, np.tile([0.29, 0.65, 1.01], 6), atol=0.05)
+    shifts, masked = abs(starts - np.tile([0.29, 0.65, 1.01], 6)), np.ravel(SAID) == "two"
+    assert shifts[~masked].max() <= 0.02
+    assert shifts[masked].max() < 0.12  # the noise hides this word's first burst
 
 
 def test_static_models_serve_other_recordings_of_the_room(task):

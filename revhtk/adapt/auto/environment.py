@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from revhtk.adapt.auto.clean import Clean
-from revhtk.adapt.auto.speaker import Share, Speaker
-from revhtk.adapt.auto.stretch import Stretch
+from revhtk.adapt.auto.clean_models import CleanModels
+from revhtk.adapt.auto.segment import Segment
+from revhtk.adapt.auto.speaker import Speaker
 from revhtk.models.likelihood import GaussianTable
 
 
@@ -14,61 +14,71 @@ from revhtk.models.likelihood import GaussianTable
 class Environment:
     """The estimates of one speaker in one place."""
 
-    clean: Clean
+    clean: CleanModels
     channel: np.ndarray
     """(n,) h, added to the clean statics."""
     channel_precision: np.ndarray
     """(n, n) of the prior on h, whose mean is 0."""
     echo_gain: float
     """log g."""
-    dynamics: np.ndarray
-    """(orders - 1,) the factors of the clean dynamic means."""
     variance_scale: np.ndarray
     """(D,) the factors of all variances."""
-    speaker: Speaker | None = None
+    masked_part: float
+    """1 - G, averaged over the bands and over the frames of words."""
+    speaker: Speaker
     pauses: GaussianTable | None = None
     """A mixture fitted to the session's pauses, noises and tails of words included."""
+    learnt: bool = False
+    """False while these are the first guesses."""
 
-    def speech_strength(self, stretch: Stretch, rows: np.ndarray | slice) -> np.ndarray:
-        """X (g, B) of the Gaussians ``rows``, behind the channel."""
-        statics = self.clean.mixtures.means[rows, : self.clean.static_size]
-        return np.exp(self.clean.levels(statics + (self.channel + stretch.channel)))
+    @property
+    def score_scale(self) -> float:
+        """The factor with which the scores suit the ``-s`` and ``-p`` of clean speech."""
+        return 1 + self.clean.settings.masked_scale * self.masked_part
 
-    def speaker_terms(self, share: Share | None) -> tuple[np.ndarray, np.ndarray]:
-        """The biases (G, D) and the mixture weights (G,), without ``share``."""
-        if self.speaker is None:
-            return np.zeros_like(self.clean.mixtures.means), self.clean.mixtures.weights
-        return self.speaker.without(share)
+    def speech_means(self, segment: Segment, rows: np.ndarray | slice) -> np.ndarray:
+        """(g, D) the means of the Gaussians ``rows`` for this speaker, behind the channel."""
+        means = self.speaker.means(segment, rows)
+        means[:, : self.clean.static_size] += (self.channel + segment.channel).astype(np.float32)
+        return means
+
+    def distortion(self, segment: Segment, frames: np.ndarray | slice) -> "Distortion":
+        """The distortion in some ``frames`` of a segment."""
+        noise = np.exp(self.clean.levels(segment.noise))
+        return Distortion(self, noise, segment.noise_variance, segment.echo[frames], segment.shift)
 
 
 class Distortion:
-    """Noise and late reverberation in each frame of a stretch: D[t] = N + g max(s[t] - N, 0)."""
+    """Noise and late reverberation in m frames: D[t] = N + g max(s[t] - N, 0).
 
-    def __init__(self, environment: Environment, stretch: Stretch) -> None:
-        self.environment, self.stretch = environment, stretch
-        clean = environment.clean
-        gain = np.exp(environment.echo_gain) * clean.settings.uses("reverberation")
-        self.noise = np.exp(clean.levels(stretch.noise))
-        """(B,)."""
-        self.echo = np.float32(gain) * np.maximum(stretch.echo - self.noise, 0)
-        """(T, B)."""
-        self.total = self.noise + self.echo
+    ``noise`` (B,) and ``noise_variance`` (D,) may also have a row for each frame. ``past`` (m, B)
+    is s, and ``shift`` the seconds from frame to frame.
+    """
+
+    def __init__(
+        self,
+        environment: Environment,
+        noise: np.ndarray,
+        noise_variance: np.ndarray,
+        past: np.ndarray,
+        shift: float,
+    ) -> None:
+        self.clean, settings = environment.clean, environment.clean.settings
+        gain = np.float32(np.exp(environment.echo_gain) * settings.uses("reverberation"))
+        self.noise, self.echo = noise, gain * np.maximum(past - noise, 0)
+        self.total = noise + self.echo
+        self.variance = settings.noise_spread * environment.variance_scale * noise_variance
+        self._fall = settings.echo_slope * settings.phase_exponent * shift
 
     def slopes(self, total: np.ndarray) -> np.ndarray:
-        """(t, orders - 1, B) the dynamics of the level of a distortion ``total`` (t, B)."""
-        clean = self.environment.clean
-        slopes = np.zeros((len(total), clean.orders - 1, total.shape[1]), np.float32)
-        fall = clean.settings.echo_slope * clean.settings.softness * self.stretch.shift
-        slopes[:, :1] = fall * (self.noise / total - 1)[:, None]
+        """(m, orders - 1, B) the dynamics of the level of a distortion ``total`` (m, B)."""
+        slopes = np.zeros((len(total), self.clean.orders - 1, total.shape[1]), np.float32)
+        slopes[:, :1] = self._fall * (self.noise / total - 1)[:, None]
         return slopes
 
-    def mix(self, frames: np.ndarray, rows: np.ndarray) -> "Mixed":
-        """Compensate the Gaussian ``rows[i]`` for the frame ``frames[i]``."""
-        return Mixed(self, frames, rows)
 
-
-class Mixed:
-    """m Gaussians, each compensated for one frame by a first-order Taylor series, without biases.
+class Compensated:
+    """m Gaussians, each compensated for one frame by a vector Taylor series, without biases.
 
     With X the speech and D the distortion, G = X / (X + D) is the speech's part in each band:
 
@@ -77,33 +87,33 @@ class Mixed:
         variance     = a σ² + (1 - a) v, where a averages G over each feature's bands
     """
 
-    def __init__(self, distortion: Distortion, frames: np.ndarray, rows: np.ndarray) -> None:
-        self.distortion, self.frames, self.rows = distortion, frames, rows
-        environment = distortion.environment
-        speech = environment.speech_strength(distortion.stretch, rows)
-        self.total = speech + distortion.total[frames]
+    def __init__(self, speech_means: np.ndarray, distortion: Distortion) -> None:
+        self.speech_means, self.distortion = speech_means, distortion
+        clean = distortion.clean
+        statics = speech_means[:, : clean.static_size]
+        speech = np.exp(clean.levels(statics))
+        self.total = speech + distortion.total
         """(m, B) X + D."""
         self.speech_part = speech / self.total
         """(m, B) G."""
-        self.statics = np.log(self.total) @ environment.clean.forward.T
+        self.statics = statics - np.log(self.speech_part) @ clean.forward.T
         """(m, n)."""
 
     def means(self) -> np.ndarray:
         """(m, D)."""
-        environment = self.distortion.environment
-        clean = environment.clean
-        theirs = self.distortion.slopes(self.distortion.total[self.frames])
-        ours = clean.slopes[self.rows] * environment.dynamics[:, None]
-        slopes = self.speech_part[:, None] * (ours - theirs) + theirs
-        dynamics = slopes.reshape(-1, slopes.shape[2]) @ clean.forward.T
-        width = (clean.orders - 1) * clean.static_size
-        return np.hstack([self.statics, dynamics.reshape(len(self.rows), width)])
+        clean, distortion = self.distortion.clean, self.distortion
+        gaps = clean.slopes(self.speech_means) - distortion.slopes(distortion.total)
+        gaps *= 1 - self.speech_part[:, None]
+        dynamics = self.speech_means[:, clean.static_size :]
+        changes = gaps.reshape(-1, gaps.shape[2]) @ clean.forward.T
+        return np.hstack([self.statics, dynamics - changes.reshape(dynamics.shape)])
 
-    def variances(self, noise_spread: float = 1.0) -> np.ndarray:
-        """(m, D), with the distortion's variance widened by ``noise_spread``."""
-        environment = self.distortion.environment
-        clean = environment.clean
-        ours = np.tile(self.speech_part @ clean.shares.T, clean.orders)
-        theirs = noise_spread * self.distortion.stretch.noise_variance
-        mixed = theirs + ours * (clean.mixtures.variances[self.rows] - theirs)
-        return mixed * environment.variance_scale
+    def speech_shares(self) -> np.ndarray:
+        """(m, D) a."""
+        clean = self.distortion.clean
+        return np.tile(self.speech_part @ clean.shares.T, clean.orders)
+
+    def variances(self, speech_variances: np.ndarray) -> np.ndarray:
+        """(m, D), from σ² (m, D)."""
+        theirs = self.distortion.variance
+        return theirs + self.speech_shares() * (speech_variances - theirs)

@@ -9,7 +9,7 @@ _LEAST_WEIGHT = 5.0  # frames; a lighter group is not split
 _ROUNDS = 3
 
 
-class Cloud(NamedTuple):
+class WeightedGaussians(NamedTuple):
     """m Gaussians, each a version of the clean Gaussian ``rows[i]``."""
 
     rows: np.ndarray
@@ -19,9 +19,9 @@ class Cloud(NamedTuple):
     variances: np.ndarray
 
     @classmethod
-    def join(cls, clouds: Sequence["Cloud"]) -> "Cloud":
-        """All the Gaussians of ``clouds``."""
-        return cls(*(np.concatenate(parts) for parts in zip(*clouds, strict=True)))
+    def join(cls, sets: Sequence["WeightedGaussians"]) -> "WeightedGaussians":
+        """All the Gaussians of ``sets``."""
+        return cls(*(np.concatenate(parts) for parts in zip(*sets, strict=True)))
 
 
 class _Groups:
@@ -37,22 +37,22 @@ class _Groups:
         return self._averager @ values
 
 
-def merge(cloud: Cloud, splits: int) -> Cloud:
+def merge(gaussians: WeightedGaussians, splits: int) -> WeightedGaussians:
     """Keep at most ``2 ** splits`` Gaussians for each row, with the same means and variances.
 
     A group is split across the direction in which its means spread most. The result is by row.
     """
-    groups = _Groups(cloud.rows, cloud.weights)
+    groups = _Groups(gaussians.rows, gaussians.weights)
     for _ in range(splits):
-        offsets = cloud.means - groups.average(cloud.means)[groups.of]
-        offsets /= np.sqrt(groups.average(cloud.variances))[groups.of]
+        offsets = gaussians.means - groups.average(gaussians.means)[groups.of]
+        offsets /= np.sqrt(groups.average(gaussians.variances))[groups.of]
         widest = groups.average(offsets**2).argmax(axis=1)
         side = offsets[np.arange(len(offsets)), widest[groups.of]] > 0
         for _ in range(_ROUNDS):
             direction = groups.average(offsets * side[:, None])
             side = np.einsum("md,md->m", offsets, direction[groups.of]) > 0
         side &= groups.weights[groups.of] >= _LEAST_WEIGHT
-        groups = _Groups(2 * groups.of + side, cloud.weights)
-    means = groups.average(cloud.means)
-    variances = groups.average(cloud.variances + (cloud.means - means[groups.of]) ** 2)
-    return Cloud(cloud.rows[groups.first], groups.weights, means, variances)
+        groups = _Groups(2 * groups.of + side, gaussians.weights)
+    means = groups.average(gaussians.means)
+    variances = groups.average(gaussians.variances + (gaussians.means - means[groups.of]) ** 2)
+    return WeightedGaussians(gaussians.rows[groups.first], groups.weights, means, variances)

@@ -1,14 +1,14 @@
-"""What the stretches of a session lend to each other's noise."""
+"""What the segments of a session lend to each other's noise."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from revhtk.adapt.auto.clean import Clean
-from revhtk.adapt.auto.stretch import Stretch
+from revhtk.adapt.auto.clean_models import CleanModels
+from revhtk.adapt.auto.segment import Segment
 
-_LEAST_RANGE = 0.15  # even a steady noise may differ by this much from stretch to stretch
+_LEAST_RANGE = 0.15  # even a steady noise may differ by this much from segment to segment
 
 
 class Spread(NamedTuple):
@@ -18,9 +18,9 @@ class Spread(NamedTuple):
     squares: np.ndarray
 
 
-def noise_prior(clean: Clean, stretches: Sequence[Stretch]) -> tuple[np.ndarray, np.ndarray]:
-    """The mean (n,) and the precision (n, n) of the stretches' noises."""
-    noises = np.array([stretch.noise for stretch in stretches])
+def noise_prior(clean: CleanModels, segments: Sequence[Segment]) -> tuple[np.ndarray, np.ndarray]:
+    """The mean (n,) and the precision (n, n) of the segments' noises."""
+    noises = np.array([segment.noise for segment in segments])
     deviations = noises - noises.mean(axis=0)
     scatter = deviations.T @ deviations + 2 * clean.smooth_covariance(*clean.settings.noise_range)
     covariance = scatter / (len(noises) + 1) + clean.smooth_covariance(_LEAST_RANGE, _LEAST_RANGE)
@@ -28,12 +28,12 @@ def noise_prior(clean: Clean, stretches: Sequence[Stretch]) -> tuple[np.ndarray,
 
 
 def set_noise_variances(
-    clean: Clean, stretches: Sequence[Stretch], spreads: Sequence[Spread]
+    clean: CleanModels, segments: Sequence[Segment], spreads: Sequence[Spread]
 ) -> None:
-    """Shrink each stretch's variance towards the session's, and that towards the pause models'."""
+    """Shrink each segment's variance towards the session's, and that towards the pause models'."""
     prior = clean.settings.noise_variance_prior
     counts, squares = np.sum(spreads, axis=0)
     pooled = (squares + prior * clean.pause_variance) / (counts + prior)
-    for stretch, spread in zip(stretches, spreads, strict=True):
+    for segment, spread in zip(segments, spreads, strict=True):
         variance = (spread.squares + prior * pooled) / (spread.counts + prior)
-        stretch.noise_variance = np.maximum(variance, clean.floor).astype(np.float32)
+        segment.noise_variance = np.maximum(variance, clean.floor).astype(np.float32)

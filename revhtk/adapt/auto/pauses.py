@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from revhtk.adapt.auto.clean import Clean
+from revhtk.adapt.auto.clean_models import CleanModels
 from revhtk.models.likelihood import GaussianTable
 from revhtk.models.modelset import Mixtures
 
@@ -11,7 +11,7 @@ _PASSES = 6
 _VARIANCE_PRIOR = 5  # frames
 
 
-def fit_pauses(clean: Clean, frames: np.ndarray, count: int) -> Mixtures:
+def fit_pauses(clean: CleanModels, frames: np.ndarray, count: int) -> Mixtures:
     """Fit ``count`` Gaussians to ``frames`` (T, D) by EM, starting from bands of loudness."""
     frames = frames[:: 1 + len(frames) // (_MOST_FRAMES_EACH * count)]
     centre, overall = frames.mean(axis=0), frames.var(axis=0)

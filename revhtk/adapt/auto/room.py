@@ -9,13 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from revhtk.adapt.auto.clean import Clean
-from revhtk.adapt.auto.environment import Distortion, Environment
-from revhtk.adapt.auto.merging import Cloud, merge
+from revhtk.adapt.auto.clean_models import CleanModels
+from revhtk.adapt.auto.environment import Compensated, Environment
+from revhtk.adapt.auto.merging import WeightedGaussians, merge
 from revhtk.adapt.auto.pauses import fit_pauses
-from revhtk.adapt.auto.session import adapt_batches, decoded_stretches, describe
+from revhtk.adapt.auto.report import describe
+from revhtk.adapt.auto.segment import Segment
+from revhtk.adapt.auto.session import adapt_batches, decoded_segments
 from revhtk.adapt.auto.settings import Settings
-from revhtk.adapt.auto.stretch import Stretch
+from revhtk.adapt.common.level import context_with_level, without_level
 from revhtk.adapt.context import Context
 from revhtk.errors import Failures, RevhtkError
 from revhtk.formats.script import ScriptEntry
@@ -44,7 +46,7 @@ class RoomModels:
 
 @dataclass(frozen=True)
 class _Evidence:
-    cloud: Cloud
+    gaussians: WeightedGaussians
     pauses: np.ndarray
     """(t, D) frames as the front end gives them."""
     frames: int
@@ -59,7 +61,9 @@ class _Evidence:
             sizes = [_MOST_PAUSE_FRAMES * side.frames // frames for side in (self, other)]
             pauses = [_thinned(part, size) for part, size in zip(pauses, sizes, strict=True)]
         return _Evidence(
-            merge(Cloud.join([self.cloud, other.cloud]), _SPLITS + _SPARE_SPLITS),
+            merge(
+                WeightedGaussians.join([self.gaussians, other.gaussians]), _SPLITS + _SPARE_SPLITS
+            ),
             np.concatenate(pauses),
             frames,
             {
@@ -85,7 +89,8 @@ def adapt_to_room(
     The context's recogniser decodes them, or aligns their transcripts. A bad recording is added
     to ``failures``, or raised without that. The result has up to four times the Gaussians.
     """
-    clean = Clean(context, Settings.from_options(context.options))
+    original, context = context.models, context_with_level(context)
+    clean = CleanModels(context, Settings.from_options(context.options))
     results = run_tasks(_study_session, (context, clean), sessions, jobs=min(jobs, len(sessions)))
     evidence = None
     for found, errors in progress(results, total=len(sessions), unit="session"):
@@ -96,65 +101,74 @@ def adapt_to_room(
         evidence = found.joined(evidence) if found else evidence
     if evidence is None:
         raise RevhtkError("no recording has speech to learn from", remedy="check -S and -C")
-    return RoomModels(context.models.with_mixtures(_mixtures(clean, evidence)), evidence.estimates)
+    adapted = context.models.with_mixtures(_mixtures(clean, evidence))
+    return RoomModels(without_level(adapted, original), evidence.estimates)
 
 
 def _study_session(
-    shared: tuple[Context, Clean], entries: Sequence[ScriptEntry]
+    shared: tuple[Context, CleanModels], entries: Sequence[ScriptEntry]
 ) -> tuple[_Evidence | None, list[RevhtkError]]:
     evidence, errors = None, []
     for environment, recordings in adapt_batches(*shared, entries):
         errors += [r.error for r in recordings if r.error and r.hypothesis is None]
-        if found := _study_batch(environment, decoded_stretches(recordings)):
+        if found := _study_batch(environment, decoded_segments(recordings)):
             evidence = found.joined(evidence)
     return evidence, errors
 
 
-def _study_batch(environment: Environment, stretches: Sequence[Stretch]) -> _Evidence | None:
+def _study_batch(environment: Environment, segments: Sequence[Segment]) -> _Evidence | None:
     clean, mixtures = environment.clean, environment.clean.mixtures
-    biases, weights = environment.speaker_terms(None)
+    if not segments:
+        return None
+    environment.speaker.pool()
+    biases, weights = environment.speaker.biases_and_weights(segments[0])
 
-    def versions(stretch: Stretch, frames: np.ndarray, rows: np.ndarray) -> Cloud:
-        mixed = Distortion(environment, stretch).mix(frames, rows)
-        means = stretch.normalised(mixed.means() + biases[rows])
-        variances = mixed.variances(clean.settings.noise_spread)
-        return Cloud(rows, np.maximum(weights[rows], 1e-6), means, variances)
+    def versions(segment: Segment, frames: np.ndarray, rows: np.ndarray) -> WeightedGaussians:
+        distortion = environment.distortion(segment, frames)
+        gaussians = Compensated(environment.speech_means(segment, rows), distortion)
+        means = segment.normalised(gaussians.means() + biases[rows])
+        variances = gaussians.variances(mixtures.variances[rows] * environment.variance_scale)
+        return WeightedGaussians(rows, np.maximum(weights[rows], 1e-6), means, variances)
 
-    clouds, pauses, spoken = [], [], []
-    for stretch in stretches:
-        states = stretch.states[stretch.usable]
-        frames = np.repeat(stretch.usable, np.diff(mixtures.offsets)[states])
+    sets, pauses, spoken = [], [], []
+    for segment in segments:
+        states = segment.states[segment.usable]
+        frames = np.repeat(segment.usable, np.diff(mixtures.offsets)[states])
         if len(frames):
-            clouds.append(versions(stretch, frames, mixtures.rows(states)))
+            sets.append(versions(segment, frames, mixtures.rows(states)))
         pause = clean.is_pause_state[states]
-        pauses.append(stretch.normalised(stretch.values[stretch.usable[pause]]))
-        spoken += [(stretch, frame) for frame in stretch.usable[~pause]]
+        pauses.append(segment.normalised(segment.values[segment.usable[pause]]))
+        spoken += [(segment, frame) for frame in segment.usable[~pause]]
     if not spoken:
         return None
     # A state that was seldom heard, or never, borrows the distortion of other words' frames.
     rows = np.arange(len(weights))
     for place in _thinned(np.arange(len(spoken)), _BORROWED_FRAMES):
-        stretch, frame = spoken[place]
-        borrowed = versions(stretch, np.full(len(rows), frame), rows)
-        clouds.append(borrowed._replace(weights=_BORROWED_WEIGHT * borrowed.weights))
-    cloud = merge(Cloud.join(clouds), _SPLITS + _SPARE_SPLITS)
-    frame_count = sum(len(stretch.usable) for stretch in stretches)
-    return _Evidence(cloud, np.concatenate(pauses), frame_count, describe(environment, stretches))
+        segment, frame = spoken[place]
+        borrowed = versions(segment, np.full(len(rows), frame), rows)
+        sets.append(borrowed._replace(weights=_BORROWED_WEIGHT * borrowed.weights))
+    gaussians = merge(WeightedGaussians.join(sets), _SPLITS + _SPARE_SPLITS)
+    frame_count = sum(len(segment.usable) for segment in segments)
+    return _Evidence(
+        gaussians, np.concatenate(pauses), frame_count, describe(environment, segments)
+    )
 
 
-def _mixtures(clean: Clean, evidence: _Evidence) -> Mixtures:
-    cloud = merge(evidence.cloud, _SPLITS)
-    states = clean.owners[cloud.rows]
-    weights = cloud.weights / np.bincount(states, cloud.weights)[states]
-    clouds = [Cloud(states, weights, cloud.means, cloud.variances)]
+def _mixtures(clean: CleanModels, evidence: _Evidence) -> Mixtures:
+    gaussians = merge(evidence.gaussians, _SPLITS)
+    states = clean.owners[gaussians.rows]
+    weights = gaussians.weights / np.bincount(states, gaussians.weights)[states]
+    sets = [WeightedGaussians(states, weights, gaussians.means, gaussians.variances)]
     if count := min(_PAUSE_GAUSSIANS, len(evidence.pauses) // _FRAMES_A_PAUSE_GAUSSIAN):
         fitted = fit_pauses(clean, evidence.pauses, count)
         share = _FITTED_PAUSE_WEIGHT / (1 - _FITTED_PAUSE_WEIGHT)
-        clouds += [
-            Cloud(np.full(count, state), share * fitted.weights, fitted.means, fitted.variances)
+        sets += [
+            WeightedGaussians(
+                np.full(count, state), share * fitted.weights, fitted.means, fitted.variances
+            )
             for state in np.flatnonzero(clean.is_pause_state)
         ]
-    states, weights, means, variances = Cloud.join(clouds)
+    states, weights, means, variances = WeightedGaussians.join(sets)
     weights = np.maximum(weights / np.bincount(states, weights)[states], _LEAST_MIXTURE_WEIGHT)
     weights /= np.bincount(states, weights)[states]
     order = np.argsort(states, kind="stable")

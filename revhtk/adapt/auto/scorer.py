@@ -6,72 +6,83 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from revhtk.adapt.auto.environment import Distortion, Environment
-from revhtk.adapt.auto.kernel import score_gaussians, steady_pieces
-from revhtk.adapt.auto.stretch import Stretch
-from revhtk.models.likelihood import log_sum_by_state
+from revhtk.adapt.auto import kernel
+from revhtk.adapt.auto.environment import Environment
+from revhtk.adapt.auto.segment import Segment
 from revhtk.runtime.lanes import LANES
+from revhtk.search.scorer import Scorer
 
-_LONGEST_PIECE = 64
-_MOST_SCORES = 1 << 20  # of Gaussians at a time, however many frames the search asks for
 _WORD_IN_SILENCE = -20.0  # the score of a word's state in digital silence; a pause scores 0
 
 
-class _StretchScorer:
-    def __init__(self, environment: Environment, stretch: Stretch) -> None:
-        self.clean, self.stretch = environment.clean, stretch
-        clean, settings = self.clean, self.clean.settings
-        biases, weights = environment.speaker_terms(stretch.share)
-        size = biases.shape[1]
-        self.speech = _table(
-            environment.speech_strength(stretch, slice(None)),
-            clean.slopes * environment.dynamics[:, None],
-            biases,
+class _SegmentScorer:
+    """Frames of a like distortion share a *cell*, for which each Gaussian is compensated once."""
+
+    def __init__(self, environment: Environment, segment: Segment) -> None:
+        self.environment, self.segment = environment, segment
+        clean, settings = environment.clean, environment.clean.settings
+        means = environment.speech_means(segment, slice(None))
+        biases, weights = environment.speaker.biases_and_weights(segment)
+        self._speech = _table(
+            np.exp(clean.levels(means[:, : clean.static_size])),
+            clean.slopes(means),
+            means + biases,
             clean.mixtures.variances * environment.variance_scale,
-            np.log(np.maximum(weights, 1e-30)) - size / 2 * math.log(2 * math.pi),
+            np.log(np.maximum(weights, 1e-30)) - means.shape[1] / 2 * math.log(2 * math.pi),
             clean.caps,
         )
-        distortion = Distortion(environment, stretch)
+        distortion = environment.distortion(segment, slice(None))
         levels = np.log(distortion.total)
-        self.bounds = steady_pieces(
-            levels, settings.steady_within * settings.softness, _LONGEST_PIECE
-        )
-        total = np.exp(np.add.reduceat(levels, self.bounds[:-1]) / np.diff(self.bounds)[:, None])
-        variance = settings.noise_spread * stretch.noise_variance * environment.variance_scale
-        self.distortion = _table(
-            total, distortion.slopes(total), np.tile(variance, (len(total), 1))
-        )
-        self.pause_scores = None
-        if environment.pauses is not None:
-            self.pause_scores = environment.pauses.state_scores(stretch.values)
+        length, bands = levels.shape
+        radius = settings.cell_radius[environment.learnt] * settings.phase_exponent * bands**0.5
+        centres, self._cells = np.empty((length, bands + 1), np.float32), np.empty(length, np.int64)
+        count = kernel.quantise(levels, radius, centres, self._cells)
+        total = np.exp(centres[:count, :bands])
+        variances = np.tile(distortion.variance, (count, 1))
+        self._distortion = _table(total, distortion.slopes(total), variances)
+        self._work = kernel.work_space(self._speech)
+        self._known = np.zeros(clean.mixtures.state_count, bool)
+        self._scores = np.empty((length, len(self._known)), np.float32)
 
     def score(self, start: int, stop: int, states: np.ndarray) -> np.ndarray:
-        clean = self.clean
-        rows = clean.mixtures.rows(states)
-        first = np.searchsorted(self.bounds, start, "right") - 1
-        last = np.searchsorted(self.bounds, stop)
-        scores = np.empty((stop - start, len(rows) + -len(rows) % LANES), np.float32)
-        score_gaussians(
-            self.speech,
-            rows,
-            self.stretch.values[start:stop],
-            np.clip(self.bounds[first : last + 1] - start, 0, stop - start),
-            self.distortion[first:last],
-            clean.padded_forward,
-            clean.padded_shares,
-            clean.orders,
-            scores,
-        )
-        offsets = np.zeros(len(states) + 1, np.int32)
-        np.cumsum(
-            clean.mixtures.offsets[states + 1] - clean.mixtures.offsets[states], out=offsets[1:]
-        )
-        scores = log_sum_by_state(scores[:, : len(rows)], offsets)
-        pause = clean.is_pause_state[states]
-        if self.pause_scores is not None:
-            scores[:, pause] = np.logaddexp(scores[:, pause], self.pause_scores[start:stop])
-        scores[self.stretch.silent[start:stop]] = np.where(pause, 0, _WORD_IN_SILENCE)
-        return scores
+        """Like `Scorer.score`. A state that is asked for is scored in all frames at once."""
+        if len(missing := states[~self._known[states]]):
+            self._compute(missing)
+        return self._scores[start:stop].take(states, axis=1)
+
+    def _frames(self, times: np.ndarray) -> np.ndarray:
+        return self.segment.values[np.append(times, [0] * (kernel.FRAMES_AT_ONCE - 1))]
+
+    def _compute(self, states: np.ndarray) -> None:
+        environment, segment, clean = self.environment, self.segment, self.environment.clean
+        offsets = clean.mixtures.offsets
+        sizes = offsets[states + 1] - offsets[states]
+        states = states[np.argsort(-sizes, kind="stable")]
+        times = np.argsort(self._cells, kind="stable")
+        frames, bounds = self._frames(times), np.append(0, np.cumsum(np.bincount(self._cells)))
+        costs = np.empty(sizes.max() * len(frames) * LANES, np.float32)
+        scores = np.empty((len(times), len(states) + -len(states) % LANES), np.float32)
+        kernel.score_states(
+            self._speech, offsets, states, frames, times, bounds, self._distortion,
+            *clean.matrices, self._work, costs, scores,
+        )  # fmt: skip
+        scores, pause = scores[:, : len(states)], clean.is_pause_state[states]
+        if environment.pauses is not None and pause.any():
+            learnt = environment.pauses.state_scores(segment.values)
+            scores[:, pause] = np.logaddexp(scores[:, pause], learnt)
+        scores *= environment.score_scale
+        scores[segment.silent] = np.where(pause, 0, _WORD_IN_SILENCE)
+        self._scores[:, states], self._known[states] = scores, True
+
+    def best_gaussians(self, states: np.ndarray) -> np.ndarray:
+        """(T,) the row of the best Gaussian of each frame's state, ``states`` (T,)."""
+        clean, rows = self.environment.clean, np.empty(len(states), np.int64)
+        kernel.best_gaussians(
+            self._speech, clean.mixtures.offsets, states.astype(np.int32),
+            self._frames(np.arange(len(states))), self._cells, self._distortion, *clean.matrices,
+            self._work, np.empty(kernel.FRAMES_AT_ONCE * LANES, np.float32), rows,
+        )  # fmt: skip
+        return rows
 
 
 def _table(*columns: np.ndarray) -> np.ndarray:
@@ -79,31 +90,49 @@ def _table(*columns: np.ndarray) -> np.ndarray:
 
 
 class CompensatingScorer:
-    """Scores one recording. Only the stretch that the search is in is held prepared."""
+    """Scores one recording. Only the segment that the search is in is held prepared."""
 
-    costly = True
+    costly = False
 
-    def __init__(self, environment: Environment, stretches: Sequence[Stretch]) -> None:
-        self.environment, self.stretches = environment, stretches
-        self.frame_count = stretches[-1].frames.stop
-        self._stops = [stretch.frames.stop for stretch in stretches]
-        self._current: _StretchScorer | None = None
+    def __init__(self, environment: Environment, segments: Sequence[Segment]) -> None:
+        self.environment, self.segments = environment, segments
+        self.frame_count = segments[-1].frames.stop
+        self._stops = [segment.frames.stop for segment in segments]
+        self._current: _SegmentScorer | None = None
+
+    def _prepared(self, segment: Segment) -> _SegmentScorer:
+        if self._current is None or self._current.segment is not segment:
+            self._current = _SegmentScorer(self.environment, segment)
+        return self._current
 
     def score(self, start: int, stop: int, states: np.ndarray) -> np.ndarray:
-        """(stop - start, n) log likelihoods in ``states`` (n,)."""
-        scores = np.empty((stop - start, len(states)), np.float32)
-        mixtures = self.environment.clean.mixtures
-        most = max(
-            1, _MOST_SCORES * mixtures.state_count // (len(mixtures.weights) * len(states) + 1)
-        )
-        at = start
+        """(stop - start, n) scaled log likelihoods in ``states`` (n,)."""
+        scores, at = np.empty((stop - start, len(states)), np.float32), start
         while at < stop:
-            stretch = self.stretches[bisect.bisect_right(self._stops, at)]
-            if self._current is None or self._current.stretch is not stretch:
-                self._current = _StretchScorer(self.environment, stretch)
-            end, origin = min(stop, stretch.frames.stop, at + most), stretch.frames.start
-            scores[at - start : end - start] = self._current.score(
-                at - origin, end - origin, states
-            )
-            at = end
+            segment = self.segments[bisect.bisect_right(self._stops, at)]
+            end, origin = min(stop, segment.frames.stop), segment.frames.start
+            block = self._prepared(segment).score(at - origin, end - origin, states)
+            scores[at - start : end - start], at = block, end
+        return scores
+
+    def follow(self, states: np.ndarray) -> None:
+        """Set each segment's `Segment.rows` from the recording's best path, ``states`` (T,)."""
+        for segment in reversed(self.segments):  # the last is still prepared
+            segment.rows = self._prepared(segment).best_gaussians(states[segment.frames])
+
+
+class WeightedSum:
+    """The scores of several scorers of one recording, each times its weight."""
+
+    costly = False
+
+    def __init__(self, weights: Sequence[float], scorers: Sequence[Scorer]) -> None:
+        self._terms = list(zip(weights, scorers, strict=True))
+        self.frame_count = scorers[0].frame_count
+
+    def score(self, start: int, stop: int, states: np.ndarray) -> np.ndarray:
+        """(stop - start, n) for ``states`` (n,)."""
+        scores = np.zeros((stop - start, len(states)), np.float32)
+        for weight, scorer in self._terms:
+            scores += np.float32(weight) * scorer.score(start, stop, states)
         return scores

@@ -1,24 +1,22 @@
 """Decoding a session several times, learning from each pass."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
-import numpy as np
-
-from revhtk.adapt.auto.clean import Clean
+from revhtk.adapt.auto.clean_models import CleanModels
 from revhtk.adapt.auto.environment import Environment
 from revhtk.adapt.auto.first_guess import guess_environment, guess_noise, guess_own_channels
 from revhtk.adapt.auto.learning import learn
-from revhtk.adapt.auto.scorer import CompensatingScorer
+from revhtk.adapt.auto.report import describe
+from revhtk.adapt.auto.scorer import CompensatingScorer, WeightedSum
+from revhtk.adapt.auto.segment import Segment, cut_into_segments
 from revhtk.adapt.auto.settings import Settings
-from revhtk.adapt.auto.stretch import Stretch, cut_into_stretches
 from revhtk.adapt.context import Context, Outcome
 from revhtk.errors import RevhtkError
 from revhtk.formats.script import ScriptEntry
 from revhtk.search.hypothesis import Hypothesis
-
-_DECIBELS = 10 / math.log(10)
+from revhtk.search.scorer import Scorer
 
 
 @dataclass
@@ -26,51 +24,60 @@ class Recording:
     """A file of the session, and its latest result."""
 
     entry: ScriptEntry
-    stretches: list[Stretch] = field(default_factory=list)
+    segments: list[Segment] = field(default_factory=list)
     period: float = 100000.0
+    network: Scorer | None = None
     hypothesis: Hypothesis | None = None
     error: RevhtkError | None = None
 
 
 def decode_session(context: Context, entries: Sequence[ScriptEntry]) -> Iterator[Outcome]:
     """Decode one speaker in one place, with neither labels nor knowledge of the room."""
-    clean = Clean(context, Settings.from_options(context.options))
+    clean = CleanModels(context, Settings.from_options(context.options))
     for environment, recordings in adapt_batches(context, clean, entries):
         for recording in recordings:
             if recording.hypothesis is None:
                 yield Outcome(recording.entry, error=recording.error)
             else:
-                found = describe(environment, recording.stretches)
+                found = describe(environment, recording.segments)
                 yield Outcome(recording.entry, recording.hypothesis, None, recording.period, found)
 
 
 def adapt_batches(
-    context: Context, clean: Clean, entries: Sequence[ScriptEntry]
+    context: Context, clean: CleanModels, entries: Sequence[ScriptEntry]
 ) -> Iterator[tuple[Environment, list[Recording]]]:
     """Decode a session batch by batch.
 
     Each starts anew: it is long enough to, and the speaker may have changed.
     """
     for recordings in _load_batches(context, clean, entries):
-        stretches = [stretch for recording in recordings for stretch in recording.stretches]
-        guess_noise(clean, stretches)
-        environment = guess_environment(clean, stretches)
-        guess_own_channels(environment, stretches)
-        for number in range(clean.settings.passes):
-            if number:
-                learn(environment, decoded_stretches(recordings), steps=2 if number == 1 else 1)
-            for recording in recordings:
-                _decode(context, environment, recording)
-        yield environment, recordings
+        yield _adapt(context, clean, recordings, map), recordings
 
 
-def decoded_stretches(recordings: Sequence[Recording]) -> list[Stretch]:
-    """The stretches that have a path."""
-    return [s for recording in recordings if recording.hypothesis for s in recording.stretches]
+def _adapt(
+    context: Context, clean: CleanModels, recordings: Sequence[Recording], each: Callable
+) -> Environment:
+    segments = [segment for recording in recordings for segment in recording.segments]
+    guess_noise(clean, segments)
+    environment = guess_environment(clean, segments)
+    guess_own_channels(environment, segments)
+    for number in range(1, clean.settings.passes + 1):
+        last = number == clean.settings.passes
+        decode = partial(_decode, context, environment, number, last)
+        changed = list(each(decode, [r for r in recordings if r.segments]))
+        if last or not (any(changed) or clean.aligning):
+            break
+        learn(environment, decoded_segments(recordings))
+    return environment
+
+
+def decoded_segments(recordings: Sequence[Recording]) -> list[Segment]:
+    """The segments that have a path."""
+    return [s for recording in recordings if recording.hypothesis for s in recording.segments]
 
 
 def _load_batches(
-    context: Context, clean: Clean, entries: Sequence[ScriptEntry]
+    context: Context, clean: CleanModels, entries: Sequence[ScriptEntry]
 ) -> Iterator[list[Recording]]:
     """Batches of `Settings.batch_frames`; a rest of less than half joins the last one."""
     size = clean.settings.batch_frames
@@ -78,58 +85,51 @@ def _load_batches(
     rest: list[Recording] = []
     frames = rest_frames = 0
     for entry in entries:
-        recording = Recording(entry)
+        recording = _load(context, clean, entry)
         (batch if frames < size else rest).append(recording)
-        try:
-            features = context.load(entry)
-        except RevhtkError as error:
-            recording.error = error
-            continue
-        recording.stretches, recording.period = cut_into_stretches(clean, features), features.period
+        length = sum(len(segment.values) for segment in recording.segments)
         if frames < size:
-            frames += len(features.values)
-        elif (rest_frames := rest_frames + len(features.values)) >= size // 2:
+            frames += length
+        elif (rest_frames := rest_frames + length) >= size // 2:
             yield batch
             batch, frames, rest, rest_frames = rest, rest_frames, [], 0
     if batch:
         yield batch + rest
 
 
-def _decode(context: Context, environment: Environment, recording: Recording) -> None:
-    if not recording.stretches:
-        return
-    scorer = CompensatingScorer(environment, recording.stretches)
+def _load(context: Context, clean: CleanModels, entry: ScriptEntry) -> Recording:
     try:
-        recording.hypothesis = context.recogniser.decode(recording.entry.logical, scorer)
+        features, network = context.load(entry), context.network
+        scorer = network and network.scorer(entry, context.front_end, network.scale)
+    except RevhtkError as error:
+        return Recording(entry, error=error)
+    return Recording(entry, cut_into_segments(clean, features), features.period, scorer)
+
+
+def _decode(
+    context: Context, environment: Environment, number: int, last: bool, recording: Recording
+) -> bool:
+    """Make pass ``number`` through a recording, and tell whether its words changed."""
+    settings, earlier = environment.clean.settings, recording.hypothesis
+    gaussians = CompensatingScorer(environment, recording.segments)
+    scorer: Scorer = gaussians
+    if recording.network is not None:
+        scorer = recording.network  # which starts the estimates off better than a guess does
+        if number > 1 or last:
+            scorer = WeightedSum(settings.weights_with_network, [gaussians, scorer])
+    try:
+        found = context.recogniser.decode(
+            recording.entry.logical,
+            scorer,
+            shortlist=settings.shortlist * (not last),
+            earlier=earlier,
+        )
     except RevhtkError as error:  # an earlier pass's path, if there is one, still stands
         recording.error = error
-        return
-    for stretch in recording.stretches:
-        stretch.states = recording.hypothesis.states[stretch.frames]
-
-
-def describe(environment: Environment, stretches: Sequence[Stretch]) -> dict[str, float]:
-    """The estimates for some decoded stretches, in the units that people use.
-
-    ``t60`` is the decay that would leave the fitted echo gain after the echo's mean delay.
-    """
-    clean, settings = environment.clean, environment.clean.settings
-    mel = slice(clean.bands.mel_count)
-    noises, heard = [], []
-    for stretch in stretches:
-        speech = stretch.strength[~clean.is_pause_state[stretch.states], mel]
-        noise = np.exp(clean.levels(stretch.noise)[mel])
-        noises.append(np.tile(noise, (len(speech), 1)))
-        heard.append(np.maximum(speech - noise, 1e-3 * noise))
-    speech_power, noise_power = (
-        (np.concatenate(part, dtype=float) ** (1 / settings.softness)).sum() + 1e-30
-        for part in (heard, noises)
-    )
-    found = {"snr_db": 10 * math.log10(speech_power / noise_power)}
-    if not clean.bands.normalised:
-        found["level_db"] = _DECIBELS * float((clean.bands.inverse @ environment.channel).mean())
-    if settings.uses("reverberation"):
-        delay = settings.echo_delay + 0.01 * settings.echo_pole / (1 - settings.echo_pole)
-        fall_db = -_DECIBELS * environment.echo_gain / settings.softness
-        found = {"t60": 60 * delay / max(fall_db, 1.0)} | found
-    return found
+        return False
+    recording.hypothesis = found
+    for segment in recording.segments:
+        segment.states = found.states[segment.frames]
+    if not last:
+        gaussians.follow(found.states)
+    return earlier is None or earlier.outputs != found.outputs

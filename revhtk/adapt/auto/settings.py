@@ -1,4 +1,4 @@
-"""The settings of ``auto``. One set serves every condition; it was chosen on development data."""
+"""The settings of ``auto``. One set serves every condition; docs/auto.md tells its origin."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,10 +15,11 @@ class Settings:
     """Times are in seconds, and levels in natural logarithms of power (1 is 4.3 dB)."""
 
     passes: int = 4
+    """At most; it stops when a pass changes no word."""
     without: frozenset[str] = frozenset()
 
     # The model of the room.
-    softness: float = 0.7
+    phase_exponent: float = 0.7
     """Sounds add as powers raised to this; below 1 it allows for each Gaussian's spread."""
     echo_delay: float = 0.05
     echo_pole: float = 0.6
@@ -26,16 +27,27 @@ class Settings:
     echo_slope: float = 15.0
     """How fast reverberation falls, a second."""
     noise_spread: float = 1.5
-    """The distortion's variance is widened by this to decode."""
-    cap: float = 6.0
+    """The distortion's variance is widened by this."""
+
+    # Scoring.
+    cap: float = 20.0
     """No feature counts as more than so many variances from its mean."""
-    steady_within: float = 0.4
-    """Gaussians are compensated anew when the distortion has moved by this much."""
+    pause_cap: float = 12.0
+    """The same in a pause, which must take up what the noise does unexpectedly."""
+    masked_scale: float = 0.6
+    """Masking flattens the scores. They are multiplied by 1 plus this times the masked part."""
+    cell_radius: tuple[float, float] = (1.3, 0.8)
+    """Frames whose distortions lie so near share Gaussians: in the first pass, and later."""
+    shortlist: int = 100
+    """In a large network, later passes look at so many word ends a frame of the first."""
+    weights_with_network: tuple[float, float] = (0.45, 0.6)
+    """Of the Gaussians and of a neural network, each relative to its weight when alone."""
 
     # Where the estimates start, and how far they are expected to lie from there.
     first_echo_gain: float = -3.2
     echo_gain_range: float = 1.0
     first_dynamics: float = 0.85
+    first_masked_part: float = 0.4
     channel_range: tuple[float, float] = (0.8, 0.5)
     """Standard deviations of the level and of each band."""
     own_channel_range: tuple[float, float] = (0.6, 0.15)
@@ -43,29 +55,31 @@ class Settings:
     unknown_channel_range: tuple[float, float] = (1.5, 0.5)
     """The same if the features came normalised, so that it cannot be undone."""
     uneven_levels: float = 1.0
-    """A session whose stretches' levels spread more than this gives each its own channel too."""
+    """A session whose segments' levels spread more than this gives each its own channel too."""
     noise_range: tuple[float, float] = (2.0, 1.5)
     quiet_margin: float = 0.7
     """Before the first pass, frames this near to the quietest are taken for noise."""
     memory: float = 0.04
     """So long a run of frames counts as one independent observation."""
+    steps: tuple[int, int] = (2, 2)
+    """Gauss-Newton steps after the first pass, and after each later one."""
 
     # The weight of each prior, in frames.
     noise_variance_prior: float = 15.0
-    dynamics_prior: float = 300.0
     variance_prior: float = 200.0
-    regression_prior: float = 100.0
-    bias_prior: float = 10.0
+    transform_prior: float = 500.0
+    # In segments, since the frames of one Gaussian in one segment are much alike.
+    bias_prior: float = 20.0
     weight_prior: float = 10.0
+    # As precisions.
+    smearing_prior: float = 300.0
+    warp_prior: float = 3.0
 
-    # Pauses that explain much keep words from being inserted, but eat into the edges of real ones.
-    # An alignment can insert nothing, so there they explain less.
-    aligned_pause_cap: float = 12.0
     aligned_pause_margins: tuple[float, float] = (0.1, 0.25)
-    """The pauses' mixture learns nothing from so near before and after a word."""
-
+    """In an alignment, the pauses' mixture learns nothing from so near before and after a word.
+    It would eat into the edges of words, and no word can be inserted there."""
     pause_components: int = 16
-    longest_stretch: float = 4.0
+    longest_segment: float = 4.0
     batch_frames: int = 30_000
     """A session is adapted in batches of about so many frames, which bounds its memory."""
 

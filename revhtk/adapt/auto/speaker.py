@@ -1,63 +1,65 @@
-"""A bias and a weight for each Gaussian, from what compensation leaves unexplained.
+"""The speaker: a transform of the clean means, and a bias and a weight for each Gaussian.
 
-A stretch is decoded with its own share taken out, so that an error cannot confirm itself.
+A segment is decoded with what the other segments gave, so that an error cannot confirm itself.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from revhtk.adapt.auto.clean import Clean
+from revhtk.adapt.auto.clean_models import CleanModels
+from revhtk.adapt.auto.segment import Segment
+from revhtk.adapt.auto.transform import Evidence, Transforms
 
-_SATURATION = 30  # frames beyond which a Gaussian tells little more about the others
 
-
-@dataclass(frozen=True)
-class Share:
-    """The Gaussians ``rows`` (g,), their frame ``counts`` (g,) and residual ``sums`` (g, D)."""
-
-    rows: np.ndarray
-    counts: np.ndarray
-    sums: np.ndarray
-
-    @classmethod
-    def of(cls, rows: np.ndarray, residuals: np.ndarray) -> "Share":
-        """Sum ``residuals`` (T, D) by each frame's Gaussian, ``rows`` (T,)."""
-        order = np.argsort(rows, kind="stable")
-        distinct, first, counts = np.unique(rows[order], return_index=True, return_counts=True)
-        return cls(distinct, counts, np.add.reduceat(residuals[order], first))
+def sum_by_row(rows: np.ndarray, *values: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The distinct ``rows`` (T,), and for each the sums of ``values``, which are (T, ...)."""
+    distinct, places = np.unique(rows, return_inverse=True)
+    summing = (places == np.arange(len(distinct))[:, None]).astype(np.float32)
+    return distinct, *(summing @ part for part in values)
 
 
 class Speaker:
-    """The statistics of many stretches."""
+    """What the segments of a batch say of their speaker."""
 
-    def __init__(self, clean: Clean, shares: Sequence[Share]) -> None:
-        self.clean = clean
-        self.counts = np.zeros(len(clean.owners), np.float32)
-        self.sums = np.zeros_like(clean.mixtures.means)
-        for share in shares:
-            self.counts[share.rows] += share.counts
-            self.sums[share.rows] += share.sums
-        # A ridge regression of the residuals on the clean means reaches unseen Gaussians too.
-        damping = np.where(clean.is_pause, 0, _SATURATION / (_SATURATION + self.counts))
-        weighted = clean.regressors * damping[:, None]
-        normal = weighted.T @ (clean.regressors * self.counts[:, None])
-        ridge = clean.settings.regression_prior * np.eye(len(normal))
-        self._fit = np.linalg.solve(normal + ridge, weighted.T).astype(np.float32)
-        self._regression = self._fit @ self.sums
+    def __init__(self, clean: CleanModels) -> None:
+        self.clean, self._transforms = clean, Transforms(clean)
+        self._transform = self._transforms.first_guess()
+        self._others_transform: dict[Segment, np.ndarray] = {}
+        self.set_residuals({})
 
-    def without(self, share: Share | None) -> tuple[np.ndarray, np.ndarray]:
-        """The biases (G, D) and the mixture weights (G,) that the other stretches give."""
+    def set_evidence(self, segments: Sequence[Segment], evidence: Sequence[Evidence]) -> None:
+        """Estimate the transform from each segment's ``evidence``."""
+        self._transform, without_each = self._transforms.estimate(evidence)
+        self._others_transform = dict(zip(segments, without_each, strict=True))
+
+    def set_residuals(self, residuals: Mapping[Segment, tuple[np.ndarray, np.ndarray]]) -> None:
+        """Estimate biases and weights from each segment's rows (g,) and mean residuals (g, D)."""
+        self._residuals = residuals
+        self._counts = np.zeros(len(self.clean.owners), np.float32)
+        self._sums = np.zeros_like(self.clean.mixtures.means)
+        for rows, means in residuals.values():
+            self._counts[rows] += 1
+            self._sums[rows] += means
+        self._biases = self._sums / (self._counts[:, None] + self.clean.settings.bias_prior)
+
+    def pool(self) -> None:
+        """Leave no segment out any more, for models that will decode other recordings."""
+        self._others_transform, self._residuals = {}, {}
+
+    def means(self, segment: Segment, rows: np.ndarray | slice) -> np.ndarray:
+        """(g, D) the transformed means of the Gaussians ``rows``."""
+        transform = self._others_transform.get(segment, self._transform)
+        return self.clean.mixtures.means[rows] + self._transforms.regressors[rows] @ transform.T
+
+    def biases_and_weights(self, segment: Segment) -> tuple[np.ndarray, np.ndarray]:
+        """What is added to the compensated means (G, D), and the mixture weights (G,)."""
         clean, settings = self.clean, self.clean.settings
-        counts, sums, regression = self.counts, self.sums, self._regression
-        if share is not None:
-            counts, sums = counts.copy(), sums.copy()
-            counts[share.rows] -= share.counts
-            sums[share.rows] -= share.sums
-            regression = regression - self._fit[:, share.rows] @ share.sums
-        expected = clean.regressors @ regression
-        biases = (sums + settings.bias_prior * expected) / (counts + settings.bias_prior)[:, None]
+        biases, counts = self._biases, self._counts
+        if segment in self._residuals:
+            rows, own = self._residuals[segment]
+            biases, counts = biases.copy(), counts.copy()
+            counts[rows] -= 1
+            biases[rows] = (self._sums[rows] - own) / (counts[rows, None] + settings.bias_prior)
         weights = counts + settings.weight_prior * clean.mixtures.weights
-        totals = np.add.reduceat(weights, clean.mixtures.offsets[:-1])
-        return biases, weights / totals[clean.owners]
+        return biases, weights / np.add.reduceat(weights, clean.mixtures.offsets[:-1])[clean.owners]

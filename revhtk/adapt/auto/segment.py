@@ -1,28 +1,27 @@
-"""A recording in stretches of a few seconds, each with a noise of its own."""
+"""A recording in segments of a few seconds, each with a noise of its own."""
 
 import itertools
 import math
 
 import numpy as np
 
-from revhtk.adapt.auto.clean import Clean
+from revhtk.adapt.auto.clean_models import CleanModels
 from revhtk.adapt.auto.kernel import delayed_average
-from revhtk.adapt.auto.speaker import Share
 from revhtk.adapt.common.occupation import sounding
 from revhtk.frontend.load import Features
 
 _SILENCE_REACH = 0.08  # seconds over which digital silence spoils windows and differences
 
 
-class Stretch:
+class Segment:
     """T frames, and what has been estimated for them."""
 
     def __init__(
         self,
-        clean: Clean,
+        clean: CleanModels,
         features: Features,
         frames: slice,
-        strength: np.ndarray,
+        power: np.ndarray,
         echo: np.ndarray,
         silent: np.ndarray,
         usable: np.ndarray,
@@ -35,8 +34,8 @@ class Stretch:
         """(n,) what normalisation takes from the statics; it is put back in `values`."""
         self.values = features.values[frames].astype(np.float32)
         self.values[:, :size] += self.removed
-        self.strength, self.echo = strength[frames], echo[frames]
-        """(T, B) the frames' own strength, and the running average of earlier frames'."""
+        self.power, self.echo = power[frames], echo[frames]
+        """(T, B) the frames' own power, and the running average of earlier frames'."""
         self.silent = silent[frames]
         """(T,) true in digital silence."""
         self.usable = np.flatnonzero(usable[frames])
@@ -57,12 +56,17 @@ class Stretch:
         """(D,)."""
         self.states = np.empty(0, np.int32)
         """(T,) the latest best path."""
-        self.share: Share | None = None
-        """What these frames gave to the speaker's statistics."""
+        self.rows = np.empty(0, np.int64)
+        """(T,) the best Gaussians along the path that is learnt from."""
 
-    def pauses(self, clean: Clean) -> np.ndarray:
-        """(t, D) the usable frames that the path gives to a pause, beyond `Clean.pause_margins`."""
-        before, after = (round(time / self.shift) for time in clean.pause_margins)
+    def pauses(self, clean: CleanModels) -> np.ndarray:
+        """(t, D) the frames that the pauses' mixture is fitted to."""
+        margins = clean.settings.aligned_pause_margins if clean.aligning else (0.0, 0.0)
+        return self.far_from_words(clean, margins)
+
+    def far_from_words(self, clean: CleanModels, margins: tuple[float, float]) -> np.ndarray:
+        """(t, D) the usable frames more than ``margins`` seconds before and after any word."""
+        before, after = (round(time / self.shift) for time in margins)
         spoken = np.pad(~clean.is_pause_state[self.states], (after, before))
         near = np.convolve(spoken, np.ones(before + after + 1), "valid")
         return self.values[self.usable[near[self.usable] == 0]]
@@ -72,21 +76,22 @@ class Stretch:
         return values - np.pad(self.removed, (0, values.shape[1] - len(self.removed)))
 
 
-def cut_into_stretches(clean: Clean, features: Features) -> list[Stretch]:
+def cut_into_segments(clean: CleanModels, features: Features) -> list[Segment]:
     """Cut a recording evenly, after predicting its reverberation from its own past."""
     settings, shift = clean.settings, features.period / 1e7
     statics = features.values[:, : clean.static_size]
-    strength = np.exp(
+    power = np.exp(
         clean.levels(statics if features.removed is None else statics + features.removed)
     )
     delay = max(1, round(settings.echo_delay / shift))
-    echo = delayed_average(strength, delay, settings.echo_pole ** (shift / 0.01))
+    echo = np.zeros_like(power)
+    delayed_average(power, delay, settings.echo_pole ** (shift / 0.01), echo)
     silent = ~sounding(statics)
     reach = min(round(_SILENCE_REACH / shift), len(silent))
     usable = np.convolve(np.pad(silent, reach), np.ones(2 * reach + 1), "valid") == 0
-    count = min(math.ceil(len(statics) * shift / settings.longest_stretch), len(statics))
+    count = min(math.ceil(len(statics) * shift / settings.longest_segment), len(statics))
     bounds = np.linspace(0, len(statics), count + 1).round().astype(int).tolist()
     return [
-        Stretch(clean, features, slice(start, stop), strength, echo, silent, usable)
+        Segment(clean, features, slice(start, stop), power, echo, silent, usable)
         for start, stop in itertools.pairwise(bounds)
     ]
