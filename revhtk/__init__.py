@@ -12,6 +12,8 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "errors": "RevhtkError",
     "formats.audio.files": "read_audio",
+    "formats.audio.folders": "list_recordings",
+    "formats.labels.collections": "open_transcripts",
     "formats.settings.config": "read_config",
     "formats.dictionary": "read_dictionary",
     "formats.networks.grammar": "read_grammar",
