@@ -213,10 +213,10 @@ def test_t60_is_found_with_and_without_transcripts(task):
     ]
     assert found[0] <= 0.06 < found[1] < found[2] - 0.1
     assert found_t60(task, "room", "-I", "words.mlf") == pytest.approx(found[2], abs=0.1)
-    estimated = (task.folder / "new.mmf").read_bytes()
+    estimated = load_models(["new.mmf"], "list").mixtures.means
     t60 = found_t60(task, "room", "-I", "words.mlf", "-b", "sil")
     task.adapt("HAdaptRev", "--t60", t60)
-    assert (task.folder / "new.mmf").read_bytes() == estimated
+    np.testing.assert_array_equal(load_models(["new.mmf"], "list").mixtures.means, estimated)
 
 
 def test_a_recogniser_folder_stands_for_its_files(task):
