@@ -49,7 +49,8 @@ def _frame(raw: bytes, at: int) -> Frame | None:
 def _next_chain(raw: bytes, start: int, stop: int) -> int | None:
     """The first place from which several frames of one stream follow each other."""
     for found in _HEADER.finditer(raw, start, stop):
-        at, streams = found.start(), []
+        at = found.start()
+        streams: list[tuple[int, int, int]] = []
         while len(streams) < _CHAIN and (frame := _frame(raw, at)):
             at += frame.size
             streams.append(frame.stream)

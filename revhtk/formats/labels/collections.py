@@ -110,9 +110,9 @@ class _Table(LabelSource):
             labels = "".join(spell(word) + "\n" for word in plain_words(said))
             stem = re.sub(_FILE_ENDING + "$", "", _parts(name)[-1])
             self._rows.setdefault(stem, []).append(MlfEntry(name, labels, "", path, line))
-        if not self._rows:
+        if not any(entry.text for rows in self._rows.values() for entry in rows):
             raise RevhtkError(
-                "is empty", path=path, remedy="write a name and its words on each line"
+                "holds no words", path=path, remedy="write a name and its words on each line"
             )
 
     def locate(self, name: str) -> MlfEntry:
@@ -193,8 +193,11 @@ def _columns(heading: list[str]) -> tuple[int, int] | None:
 def _cells(
     text: str, mark: str, columns: tuple[int, int], heading_line: int, path: str
 ) -> Iterator[tuple[int, str, str]]:
-    quoting = csv.QUOTE_MINIMAL if mark in ",;" else csv.QUOTE_NONE
-    reader = csv.reader(text.splitlines(keepends=True), delimiter=mark, quoting=quoting)
+    reader = csv.reader(
+        text.splitlines(keepends=True),
+        delimiter=mark,
+        quoting=csv.QUOTE_MINIMAL if mark in ",;" else csv.QUOTE_NONE,
+    )
     width = 0
     try:
         for cells in reader:

@@ -1,5 +1,6 @@
 """Transcripts as other tools and people write them, told from HTK's labels by their content."""
 
+import csv
 import html
 import os
 import re
@@ -35,7 +36,7 @@ _UNREAD = (
     (r'"Praat chronological', "a chronological TextGrid"),
     (r"version https://git-lfs", "a Git LFS pointer"),
 )
-_SECONDS = r"-?[0-9]{1,9}+(?:[.,٫][0-9]++)?+(?:[eE]-?[0-9]{1,2})?+"
+_SECONDS = r"-?[0-9]{1,9}+(?:[.,٫][0-9]++)?+(?:[eE][-+]?[0-9]{1,2})?+"
 _TIME = rf"(?:[0-9]{{1,3}}:){{0,2}}{_SECONDS}"
 _GAP = rf"(?:[{BLANKS}]*+(?:[;|]|,(?![0-9]))[{BLANKS}]*+|[{BLANKS}]++)"
 _TIMES_FIRST = re.compile(
@@ -44,14 +45,20 @@ _TIMES_FIRST = re.compile(
 _TIMES_LAST = re.compile(
     rf'(?P<text>.{{1,500}}?){_GAP}"?(?P<start>{_TIME})"?{_GAP}"?(?P<end>{_TIME})"?'
 )
-_POINTED = r"[0-9]{1,9}+(?:\.[0-9]++)?+"
+_POINTED = r"[0-9]{1,9}+(?:\.[0-9]++)?+(?:[eE][-+]?[0-9]{1,2})?+"
 _CSV_FIRST = re.compile(rf"(?P<start>{_POINTED}),(?P<end>{_POINTED}),(?P<text>.*)")
 _CSV_LAST = re.compile(rf"(?P<text>.{{1,500}}?),(?P<start>{_POINTED}),(?P<end>{_POINTED})")
 _CTM = re.compile(
     rf"(?P<file>\S++)\s++\w\s++(?P<start>{_SECONDS})\s++(?P<end>{_SECONDS})\s++(?P<text>\S++)"
     r"(?:\s++[-0-9.]++)?"
 )
-_HEADING = re.compile(r"(?i)(?=.*(?:start|begin|onset|tmin)).*(?:end|stop|offset|tmax|dur)")
+_COLUMNS = {
+    "start": "start|begin|onset|tmin|xmin|from",
+    "end": "end|stop|offset|tmax|xmax|to",
+    "length": "dur|duration|length",
+    "text": "label|text|word|phone|name|annotation|transcript|token",
+    "tier": "tier|type",
+}
 _FRACTION = re.compile(r"[0-9][.,٫:][0-9]")
 _CUE = re.compile(rf"(?m)^[ \t]*+\[?({_TIME})[ \t]*+-->[ \t]*+({_TIME})(?:\]|.*+)")
 _ESPS = re.compile(r"(?:[^\n#][^\n]*+\n){0,30}#\s*\n\s*+[0-9.]++\s++[0-9]++\s")
@@ -110,6 +117,9 @@ def parse_label_file(text: str, path: str, level: int, is_htk: bool) -> list[Lab
         text = lines[0].split(" ", 2)[2]  # a sentence of TIMIT, after its span in samples
     elif not _is_plain(lines, path, is_txt, is_htk or level > 0):
         return None
+    elif 2 * sum(len(_FRACTION.findall(line)) > 1 for line in lines) >= len(lines) > 1:
+        remedy = "keep the columns of the start, the end and the label, in this order"
+        raise RevhtkError("is a table of times in an unknown form", path=path, remedy=remedy)
     words, stem = plain_words(text), os.path.splitext(os.path.basename(path))[0]
     named = words[:1] == [stem] and not stem.isalpha() and not stem.isdigit() and len(words) > 1
     return [bare_label(word) for word in words[named:]]
@@ -167,12 +177,14 @@ def _has_times(line: str) -> bool:
 def labels_in_seconds(text: str, path: str) -> list[Label] | None:
     """Read lines of a start, an end and a label, if that is what they are and times are seconds."""
     # Audacity puts the frequencies of a label on a line of their own.
-    rows = [row for row in numbered_lines(text) if not row[1].startswith(("\\\t", ";;", "#"))]
-    rows = [row for row in rows if row[1].strip(",;")]
-    has_heading = len(rows) > 1 and _HEADING.match(rows[0][1][:200]) is not None
-    has_heading = has_heading and not re.search("[0-9]", rows[0][1])
-    lasts = has_heading and "dur" in rows[0][1].lower()
-    rows = rows[has_heading:]
+    rows = [
+        row for row in numbered_lines(text) if not row[1].startswith(("\\\t", ";;", "# ", "```"))
+    ]
+    rows = [row for row in rows if row[1].strip(",;#")]
+    columns = _columns(rows[0][1][:500]) if rows else None
+    # A sentence may hold the words of a heading too, but no numbers follow it.
+    if columns and (re.search("[0-9]", text) or " " not in text):
+        return _labels(_table(rows, columns, path))
     for form in (_CSV_FIRST, _TIMES_FIRST, _CTM, _CSV_LAST, _TIMES_LAST):
         found = [form.fullmatch(line) for _, line in rows]
         good = [each for each in found if each]
@@ -189,21 +201,65 @@ def labels_in_seconds(text: str, path: str) -> list[Label] | None:
             raise RevhtkError(cause, path=path, line=line, remedy="mend or remove it")
         if form is _CTM and len({each["file"] for each in good}) > 1:
             raise RevhtkError("is a CTM file of several recordings", path=path, remedy="split it")
-        if lasts or form is _CTM:
+        if form is _CTM:
             spans = [(start, start + length) for start, length in spans]
-        return _labels(
-            Interval(*span, _label_text(each["text"] or ""))
-            for span, each in zip(spans, good, strict=True)
-        )
-    if has_heading and rows and all(_FRACTION.search(line) for _, line in rows):
-        remedy = "keep only the columns of the start, the end and the label"
-        raise RevhtkError("is a table with other columns", path=path, remedy=remedy)
+        if any(end < start for start, end in spans):
+            remedy = "write the start, the end and the label, or name the columns in a first line"
+            raise RevhtkError("has a label that ends before it starts", path=path, remedy=remedy)
+        texts = (_label_text(each["text"] or "", form is _CSV_FIRST) for each in good)
+        return _labels(Interval(*span, said) for span, said in zip(spans, texts, strict=True))
     return None
 
 
-def _label_text(text: str) -> str:
+def _columns(heading: str) -> dict[str, int] | None:
+    """Where the columns of `_COLUMNS` are, if this line names a start, an end and a label."""
+    cells = _cells(heading, heading)
+    found = {
+        name: at
+        for at, cell in reversed(list(enumerate(cells)))
+        for name, pattern in _COLUMNS.items()
+        if re.fullmatch(rf"(?:{pattern})(?:[ _]?time)?(?:[ _]?\(?s(?:ec\w*)?\)?)?", cell.lower())
+    }
+    return found if found.keys() >= {"start", "text"} and found.keys() & {"end", "length"} else None
+
+
+def _cells(line: str, heading: str) -> list[str]:
+    mark = next((mark for mark in "\t;,|" if mark in heading), None)
+    try:
+        return (
+            [cell.strip() for cell in next(csv.reader([line], delimiter=mark))]
+            if mark
+            else line.split()
+        )
+    except csv.Error:
+        return []
+
+
+def _table(rows: list[tuple[int, str]], columns: dict[str, int], path: str) -> Iterator[Interval]:
+    tiers = set()
+    for number, line in rows[1:]:
+        cells = dict(enumerate(_cells(line, rows[0][1])))
+        row = {name: cells.get(at, "") for name, at in columns.items()}
+        times = row["start"], row["end" if "end" in row else "length"]
+        if not all(re.fullmatch(_TIME, time) for time in times):
+            cause = "should have its times in seconds in this row"
+            raise RevhtkError(cause, path=path, line=number, remedy="mend or remove it")
+        tiers.add(row.get("tier"))
+        if len(tiers) > 1:
+            raise RevhtkError(
+                "is a table of several tiers", path=path, line=number, remedy="keep one"
+            )
+        start, end = map(_seconds, times)
+        if end >= 1000 and not any(map(_FRACTION.search, times)) and end - start >= 20:
+            cause = "has times that look like milliseconds or samples"
+            raise RevhtkError(cause, path=path, line=number, remedy="write them in seconds")
+        yield Interval(start, end + start * ("end" not in row), row["text"])
+
+
+def _label_text(text: str, is_csv: bool) -> str:
     """The first of the further columns, which may hold a score or another level."""
-    text = text.partition("\t")[0].rstrip(";,")
+    if not text.startswith('"'):
+        text = re.split("[\t;,]" if is_csv else "[\t;]", text)[0]
     fields = text.split()
     if len(fields) > 1 and NUMBER.fullmatch(fields[1]) and "." in fields[1]:
         return fields[0]
@@ -222,7 +278,8 @@ def _labels(intervals: Iterable[Interval]) -> list[Label]:
         if len(words := text.split()) == 1:
             # A phone's name may be, or end in, a mark: ? and a: are kept.
             word = words[0] if len(words[0]) < 3 else (plain_words(text) or words)[0]
-            labels.append(Label(word, *(round(min(max(t, 0), 1e11) * 1e7) for t in (start, end))))
+            first, last = (round(min(max(time, 0), 1e11) * 1e7) for time in (start, end))
+            labels.append(Label(word, first, last))
         else:
             labels += map(bare_label, plain_words(text))
     return labels
