@@ -1,6 +1,7 @@
 """HMM lists: one logical name a line, followed by its physical HMM's name where that differs."""
 
 import re
+import sys
 from collections.abc import Mapping
 
 from revhtk.errors import RevhtkError, StrPath
@@ -14,8 +15,9 @@ def read_hmm_list(path: StrPath) -> dict[str, str]:
     """Return each logical name's physical name, in the file's order."""
     text = read_text(path, "HMMLISTFILTER")
     if _PLAIN_LINES.fullmatch(text):  # a full list of triphones is long, and like this
-        rows = [names for names in map(str.split, text.split("\n")) if names]
-        if rows and len(plain := {names[0]: names[-1] for names in rows}) == len(rows):
+        lines = [line for line in text.split("\n") if line.strip()]
+        plain = {names[0]: sys.intern(names[-1]) for names in map(str.split, lines)}
+        if lines and len(plain) == len(lines):
             return plain
     physical: dict[str, str] = {}
     for number, line in numbered_lines(text):
