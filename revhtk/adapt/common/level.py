@@ -25,8 +25,9 @@ SPEECH_ABOVE_PAUSES = 4.0
 LIFT_WEIGHT = 1.4
 PAUSE_LIFT_WEIGHT = 1.0
 CURVATURE_WEIGHT = -5.0
-DEVIATIONS = (7.0, 1.5, 0.6, 0.3)
-"""Decibels by which a Gaussian's level, and each of its differences, varies about the estimate."""
+DEVIATIONS = (4.5, 1.5, 0.6, 0.3)
+"""Decibels by which a Gaussian's level, and each of its differences, varies. They are those of
+trained models: widened by the estimate's error, speech would lose to pauses that were learnt."""
 TYPICAL_LEVEL = 75.0
 """Decibels, the mean over the mel bands of ordinary speech."""
 
