@@ -1,4 +1,4 @@
-# Train, decode and write docs/results.md. From the project's root:
+# Train, decode and write the Digits-5 part of docs/results.md. From the project's root:
 #   make -f scripts/dev/results/Makefile [-j N] [OUT=build/results]
 # A run is named MODELS.METHOD. It is looked at again when its models or its method's code are
 # newer, and then revhtk evaluate decodes what has really changed.
@@ -29,7 +29,6 @@ sets.white = $(OUT)/white/clean+white10.list
 sets.phone = $(OUT)/phone/phone.list
 
 # Methods with settings; any other METHOD is its own call.
-call.hirsch-tail = hirsch:tail=yes
 call.hirsch-statics = hirsch:beta=0
 call.hirsch-noise = hirsch:t60=0
 call.pmc-grand = pmc:variance=grand
@@ -41,24 +40,25 @@ call.vts-paper = vts:channel=1
 call.vts-ivn = vts:gmm=$(OUT)/models/ivn/gmm
 call.speaker-paper = speaker:weight=0.25
 
-# What each model set adds to the recipe's front end, if not configs/methods/MODELS.cfg, and what
+# What each model set adds to the recipe's front end, if not revhtk/configs/methods/MODELS.cfg, and what
 # it is trained on, if not clean speech.
 front.clean =
-front.multi = configs/methods/cmn.cfg
+front.multi = revhtk/configs/methods/cmn.cfg
 front.ivn = $(front.multi)
 front.statics = $(HERE)/statics.cfg
 front.statics-cmn = $(HERE)/statics-cmn.cfg
-front.statics-highpass = $(front.statics) configs/methods/highpass.cfg
+front.statics-highpass = $(front.statics) revhtk/configs/methods/highpass.cfg
 audio.multi = $(OUT)/multi/all.list
 $(foreach set,$(ELEVEN),$(eval front.in-$(set) =) \
 	$(eval audio.in-$(set) = $(OUT)/matched/train-$(set).list))
 
-front = $(if $(filter undefined,$(origin front.$1)),configs/methods/$1.cfg,$(front.$1))
+front = $(if $(filter undefined,$(origin front.$1)),revhtk/configs/methods/$1.cfg,$(front.$1))
 audio = $(or $(audio.$1),$(DATA)/train-clean.list)
 group = $(patsubst %/,%,$(dir $1))
 models = $(OUT)/models/$(basename $(notdir $1))
 method = $(subst .,,$(suffix $1))
-code = $(wildcard $(addprefix revhtk/adapt/$(firstword $(subst -, ,$(call method,$1))),.py /*.py))
+code = $(wildcard $(foreach home,adapt adapt/methods, \
+	$(addprefix revhtk/$(home)/$(firstword $(subst -, ,$(call method,$1))),.py /*.py)))
 
 .DELETE_ON_ERROR:
 .SECONDARY:

@@ -1,10 +1,10 @@
-"""Fill in page.md from the folders that revhtk evaluate wrote.
+"""Fill in page.md from the folders that revhtk evaluate wrote, as the second part of PAGE.
 
 Usage: write_page.py RUNS PAGE
        write_page.py --runs         (list the runs that the template needs)
 
 The template's fields are {RUN} for a run's mean word error rate, {RUN SET} for its rate on one set,
-and {RUN *} for table cells with every set, the mean and the cost. RUN is GROUP/MODELS.METHOD.
+and {RUN *} for table cells with five sets, the mean and the cost. RUN is GROUP/MODELS.METHOD.
 {processor} is the processor's name.
 """
 
@@ -16,6 +16,7 @@ from pathlib import Path
 
 TEMPLATE = Path(__file__).with_name("page.md")
 FIELD = re.compile(r"\{(\w+/[\w-]+\.[\w-]+)(?: ([^}]+))?\}")
+SHOWN = ("clean", "apartment", "clean+interior0", "phone+street5", "living+interior5")
 
 
 def read_rows(path: Path) -> list[dict[str, str]]:
@@ -38,8 +39,8 @@ def fill(run: Path, wanted: str | None) -> str:
         sum(float(row[key]) for row in timing) for key in ("cpu_seconds", "audio_seconds")
     )
     cost = 3600 * cpu / audio
-    cells = [f"{rate:.1f}" for rate in rates.values()]
-    return " | ".join([*cells, f"**{mean:.2f}**", f"{cost:.{int(cost < 9.95)}f}"])
+    cells = [f"{rate:.1f}" for rate in map(rates.get, SHOWN)]
+    return " | ".join([*cells, f"**{mean:.1f}**", f"{cost:.{int(cost < 9.95)}f}"])
 
 
 def processor() -> str:
@@ -57,7 +58,9 @@ def main(arguments: list[str]) -> None:
     elif len(arguments) == 2:
         runs, page = map(Path, arguments)
         text = FIELD.sub(lambda field: fill(runs / field[1], field[2]), template)
-        page.write_text(text.replace("{processor}", processor()), encoding="utf-8")
+        before = page.read_text(encoding="utf-8") if page.exists() else ""
+        head = before.partition(template.partition("\n")[0])[0]
+        page.write_text(head + text.replace("{processor}", processor()), encoding="utf-8")
     else:
         sys.exit(__doc__)
 
