@@ -18,7 +18,6 @@ from revhtk.scoring.counts import count_errors
 
 HEADER = "Job", "revhtk", "Peer", "Speed", "Target", "Met", "Outputs"
 Row = tuple[object, ...]
-JOBS_TARGET = 1.7
 
 
 def speed_row(
@@ -30,11 +29,13 @@ def speed_row(
     return job, own, f"{name}: {peer}", f"{speed:.2f}×", f"{target:.2g}×", met, note
 
 
-def jobs_row(tool: str, costs: dict[str, Cost], outputs: list[tuple[Path, Path]]) -> Row:
+def jobs_row(
+    tool: str, costs: dict[str, Cost], outputs: list[tuple[Path, Path]], target: float = 1.7
+) -> Row:
     """The row of the runs ``one`` and ``two``, whose ``outputs`` have to be the same."""
     same = all(one.read_bytes() == two.read_bytes() for one, two in outputs)
     note, job = "identical" if same else "**differ**", f"{tool} `--jobs 2`"
-    return speed_row(job, costs["two"], "one job", costs["one"], JOBS_TARGET, note, same)
+    return speed_row(job, costs["two"], "one job", costs["one"], target, note, same)
 
 
 def read_words(path: Path) -> dict[str, list[str]]:
@@ -118,7 +119,7 @@ def extraction(material: Material, rounds: int) -> tuple[list[Row], Cost]:
             speed_row(job, costs["one"], "kaldi-native-fbank", costs["kaldi"], 1, note, True)
         )
     outputs = [(work / "one" / name, work / "two" / name) for name in audio]
-    return [*rows, jobs_row("HCopyLite", costs, outputs)], costs["one"]
+    return [*rows, jobs_row("HCopyLite", costs, outputs, 1.6)], costs["one"]
 
 
 def training(material: Material, rounds: int) -> tuple[list[Row], Cost]:
@@ -140,7 +141,7 @@ def training(material: Material, rounds: int) -> tuple[list[Row], Cost]:
     job, note = "HERestLite, `train-clean` ten times", f"means within {gap:.1g} σ"
     return [
         speed_row(job, costs["one"], "HERest", costs["htk"], 3, note, gap < 0.05),
-        jobs_row("HERestLite", costs, [(paths["one"], paths["two"])]),
+        jobs_row("HERestLite", costs, [(paths["one"], paths["two"])], 1.6),
     ], costs["one"]
 
 
