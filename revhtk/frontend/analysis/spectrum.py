@@ -101,7 +101,7 @@ class Analyser:
             yield Spectra(bands, energies if energy else None)
 
     @functools.cached_property
-    def _kernel_settings(self) -> tuple[Any, ...]:
+    def _kernel_settings(self) -> tuple[Any, Any, Any, Any, Any, Any]:
         front_end, weights = self.front_end, np.ascontiguousarray(self.filterbank.weights.T, "f4")
         used = weights > 0
         stops = (used.shape[1] - used[:, ::-1].argmax(axis=1)) * used.any(axis=1)
