@@ -48,14 +48,14 @@ def errors(found, said=SAID):
     return sum(revhtk.count_errors(*pair).errors for pair in zip(said, found, strict=True))
 
 
-def batches(task, script, kind=None, **settings):
+def batches(task, script, kind=None, jobs=1, **settings):
     recogniser = revhtk.Recogniser(
         task.models,
         revhtk.read_dictionary("dict"),
         network=revhtk.read_network("net"),
         settings=revhtk.SearchSettings(word_penalty=PENALTY),
     )
-    context = revhtk.Context(task.models, front_end(**kind or {}), recogniser)
+    context = revhtk.Context(task.models, front_end(**kind or {}), recogniser, jobs=jobs)
     clean = CleanModels(context, Settings(**settings))
     return list(adapt_batches(context, clean, revhtk.read_script(script)))
 
@@ -321,3 +321,14 @@ def test_several_speakers_without_a_mask_get_a_hint(task):
     (mask,) = re.findall(r"try -h '(.*)'", task.last.err)
     task.decode("both", "--adapt", "auto", "-h", mask)
     assert not task.last.err
+
+
+def test_threads_change_no_result(task):
+    script = task.session("room", 9, **ROOM)
+
+    def scores(jobs):
+        found = batches(task, script, jobs=jobs, batch_frames=450)
+        assert len(found) == 3
+        return [(r.entry, r.hypothesis.score) for _, recordings in found for r in recordings]
+
+    assert scores(3) == scores(1)

@@ -1,6 +1,6 @@
 """Decoding a session several times, learning from each pass."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -15,6 +15,7 @@ from revhtk.adapt.auto.settings import Settings
 from revhtk.adapt.context import Context, Outcome
 from revhtk.errors import RevhtkError
 from revhtk.formats.script import ScriptEntry
+from revhtk.runtime.threads import Mapper, threads
 from revhtk.search.hypothesis import Hypothesis
 from revhtk.search.scorer import Scorer
 
@@ -50,13 +51,15 @@ def adapt_batches(
 
     Each starts anew: it is long enough to, and the speaker may have changed.
     """
-    for recordings in _load_batches(context, clean, entries):
-        yield _adapt(context, clean, recordings, map), recordings
+    batches = _load_batches(context, clean, entries)
+    # While one batch learns, which takes one thread, the next gives the others work.
+    with threads(context.jobs) as each_batch, threads(context.jobs) as each_recording:
+        yield from each_batch(partial(_adapt, context, clean, each_recording), batches)
 
 
 def _adapt(
-    context: Context, clean: CleanModels, recordings: Sequence[Recording], each: Callable
-) -> Environment:
+    context: Context, clean: CleanModels, each: Mapper, recordings: list[Recording]
+) -> tuple[Environment, list[Recording]]:
     segments = [segment for recording in recordings for segment in recording.segments]
     guess_noise(clean, segments)
     environment = guess_environment(clean, segments)
@@ -68,7 +71,7 @@ def _adapt(
         if last or not (any(changed) or clean.aligning):
             break
         learn(environment, decoded_segments(recordings))
-    return environment
+    return environment, recordings
 
 
 def decoded_segments(recordings: Sequence[Recording]) -> list[Segment]:

@@ -34,7 +34,7 @@ class Settings:
     """No feature counts as more than so many variances from its mean."""
     pause_cap: float = 12.0
     """The same in a pause, which must take up what the noise does unexpectedly."""
-    masked_scale: float = 0.6
+    masked_scale: float = 0.8
     """Masking flattens the scores. They are multiplied by 1 plus this times the masked part."""
     cell_radius: tuple[float, float] = (1.3, 0.8)
     """Frames whose distortions lie so near share Gaussians: in the first pass, and later."""
@@ -61,13 +61,13 @@ class Settings:
     """Before the first pass, frames this near to the quietest are taken for noise."""
     memory: float = 0.04
     """So long a run of frames counts as one independent observation."""
-    steps: tuple[int, int] = (2, 2)
+    steps: tuple[int, int] = (2, 1)
     """Gauss-Newton steps after the first pass, and after each later one."""
 
     # The weight of each prior, in frames.
     noise_variance_prior: float = 15.0
     variance_prior: float = 200.0
-    transform_prior: float = 500.0
+    transform_prior: float = 300.0
     # In segments, since the frames of one Gaussian in one segment are much alike.
     bias_prior: float = 20.0
     weight_prior: float = 10.0
