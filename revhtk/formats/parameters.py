@@ -13,6 +13,7 @@ from revhtk.formats.content import Content
 from revhtk.formats.files import atomic_output
 from revhtk.formats.filters import Filter, find_filter
 from revhtk.formats.kinds import BASES, ParameterKind
+from revhtk.runtime.jit import kernel, kernels_start_quickly
 
 HEADER_SIZE = 12
 MOST_COMPONENTS = 8191
@@ -25,6 +26,9 @@ _SCALE_ROWS = 4  # the two float vectors of a compressed file count as four rows
 _MODULUS = 36897
 _CHECKSUM_WORDS = 1 << 15
 _ROWS_AT_ONCE = 4096
+_PACKED_AT_ONCE = 1 << 20
+_FLOAT_PLACES = np.array([pow(65536, 2 * n, _MODULUS) for n in range(524, -1, -1)], np.uint32)
+_LARGEST_BITS = int(np.float32(LARGEST_VALUE).view(np.uint32))
 
 _kind_of = functools.cache(ParameterKind.from_code)
 
@@ -220,6 +224,22 @@ def _stored_code(kind: ParameterKind, compressed: bool, checksum: bool) -> int:
     return kind.minus("CK").plus("C" * compressed + "K" * checksum).code
 
 
+@kernel
+def _pack(bits: np.ndarray, body: np.ndarray) -> int:
+    """Copy float32 values to big-endian order. Return their checksum, or -1 if one is too large."""
+    total, largest, word = np.uint64(0), np.uint32(0), np.uint32
+    for stop in range(len(bits), 0, -len(_FLOAT_PLACES)):
+        start = max(stop - len(_FLOAT_PLACES), 0)
+        source, target, places = bits[start:stop], body[start:stop], _FLOAT_PLACES[start - stop :]
+        for i in range(len(source)):
+            x = source[i]
+            total += np.uint64(x) * np.uint64(places[i])
+            largest = max(largest, word(x & 0x7FFFFFFF))
+            target[i] = x << 24 | (x & 0xFF00) << 8 | x >> 8 & 0xFF00 | x >> 24
+        total %= np.uint64(_MODULUS)
+    return int(np.int64(total)) if largest < _LARGEST_BITS else -1
+
+
 def encode_parameters(
     path: StrPath, parameters: Parameters, compressed: bool, checksum: bool, little_endian: bool
 ) -> Iterator[bytes]:
@@ -228,13 +248,19 @@ def encode_parameters(
     if values.ndim != 2 or not values.size or values.shape[1] > MOST_COMPONENTS:
         cause = f"cannot hold features of shape {values.shape}"
         raise RevhtkError(cause, path=path, remedy=f"a frame has 1 to {MOST_COMPONENTS} components")
-    check_values(values, path)
     code = _stored_code(parameters.kind, compressed, checksum)
     rows, row_size = len(values) + _SCALE_ROWS * compressed, values.shape[1] * (4 - 2 * compressed)
+    header = struct.pack(order + "iihH", rows, int(parameters.period), row_size, code)
+    usual = checksum and not (compressed or little_endian) and values.dtype == np.float32
+    if usual and values.size <= _PACKED_AT_ONCE and kernels_start_quickly():
+        body = np.empty(values.size, np.uint32)
+        total = _pack(values.ravel().view(np.uint32), body)
+        if total >= 0:
+            return iter([b"".join([header, body.data, struct.pack(">H", total)])])
+    check_values(values, path)
 
     def pieces() -> Iterator[bytes]:
-        pending = [struct.pack(order + "iihH", rows, int(parameters.period), row_size, code)]
-        total = 0
+        pending, total = [header], 0
         for block in _stored_blocks(values, order, compressed):
             if len(pending) > 1:
                 yield b"".join(pending)

@@ -95,3 +95,11 @@ def test_fuzz(path, compressed):
 
     write_parameters(path, parameters(3), compressed=compressed, checksum=False)
     fuzz(path.read_bytes(), path, read, head=40)
+
+
+@pytest.mark.parametrize("size", [1, 524, 525, 526, 1050, 8191])
+def test_the_usual_file_has_the_bytes_of_its_definition(tmp_path, size):
+    values = np.random.default_rng(size).normal(0, 1e6, (size, 3)).astype(np.float32).T
+    write_parameters(tmp_path / "x", Parameters(values, ParameterKind.parse("USER"), 100000.0))
+    body = values.astype(">f4").tobytes()
+    assert (tmp_path / "x").read_bytes()[12:] == body + (int.from_bytes(body) % 36897).to_bytes(2)
