@@ -4,6 +4,7 @@ They are nearly all of a large MMF. Anything else is left to the parser, token b
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -106,6 +107,7 @@ def _line_end(text: np.ndarray, at: int) -> int:
 def _scan(text: np.ndarray, at: int, weights: np.ndarray, vectors: np.ndarray) -> int:
     """Fill ``weights`` (M,) and ``vectors`` (2, M, D). Return the next byte, or else -1."""
     size = vectors.shape[2]
+    none: Any = np.int64(0)  # a literal would compile the callee twice
     for row in range(len(weights)):
         weights[row], at = _number(text, _heading(text, at, _MIXTURE, row + 1))
         if not 0 <= weights[row] <= 1:
@@ -117,6 +119,6 @@ def _scan(text: np.ndarray, at: int, weights: np.ndarray, vectors: np.ndarray) -
                 vectors[part, row, i], at = _number(text, at)
                 if part and vectors[part, row, i] < _TINY:
                     return -1
-        at = _heading(text, _line_end(text, at), _GCONST, np.int64(0))
+        at = _heading(text, _line_end(text, at), _GCONST, none)
         at = _line_end(text, _number(text, at)[1])
     return at
