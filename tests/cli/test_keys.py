@@ -73,7 +73,7 @@ def test_every_tool_saves_binary_models_in_either_byte_order(sh, line):
     for natural, streams in (("F", b"\0\1"), ("T", b"\1\0")):
         write("more", f"SAVEBINARY = T\nNATURALWRITEORDER = {natural}\n")
         sh(f"{line} -C more")
-        assert path.read_bytes().partition(b":\x12")[2][:2] == streams  # after <STREAMINFO>
+        assert path.read_bytes().partition(b":\x05")[2][:2] == streams  # after <STREAMINFO>
         write("names", "proto" if "proto" in line else Path("list").read_text())
         sh(f"HHEdLite -H {path} -w text empty.hed names")
         as_text.add(Path("text").read_text())
