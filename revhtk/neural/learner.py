@@ -20,7 +20,7 @@ FRAME_WEIGHT = 0.3
 ACOUSTIC_SCALE = 0.3
 """The weight of the scores against the bigram in the sequence criterion."""
 DROPOUT = 0.05
-MATRIX_RATE, ADAM_RATE = 0.025, 0.004
+MATRIX_RATE, ADAM_RATE = 0.022, 0.006
 DECAY = 0.04
 
 _MOMENTUM, _ADAM_MEMORY = 0.9, 0.99
