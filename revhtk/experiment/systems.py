@@ -23,7 +23,12 @@ SET_MARK = "{set}"
 """In the name of a system's file, this stands for the name of the set that is decoded."""
 
 _FILES = {"hmmlist": "hmm_list", "dict": "dictionary", "net": "network", "nn": "neural_network"}
-_NUMBERS = {"beam": (0.0, 1e9), "penalty": (-1e6, 1e6), "scale": (-1e6, 1e6)}
+_NUMBERS = {
+    "beam": (0.0, 1e9),
+    "word_beam": (0.0, 1e9),
+    "penalty": (-1e6, 1e6),
+    "scale": (-1e6, 1e6),
+}
 _KEYS = ("adapt", "config", "models", *_FILES, *_NUMBERS, "pause")
 
 
@@ -50,6 +55,8 @@ class System:
     pauses: tuple[str, ...] = DEFAULT_PAUSES
     neural_network: str | None = None
     """A file from HAdaptNN, as for ``HViteLite --nn``."""
+    word_beam: float = 0.0
+    """HVite's ``-v``."""
 
 
 def read_systems(path: StrPath, base: System) -> list[System]:
@@ -146,7 +153,11 @@ class Loader:
             if name not in models.logical:
                 raise RevhtkError(f"there is no pause model {name}", path=system.models[0])
         settings = SearchSettings.from_config(
-            system.config, beam=system.beam, word_penalty=system.penalty, grammar_scale=system.scale
+            system.config,
+            beam=system.beam,
+            word_beam=system.word_beam,
+            word_penalty=system.penalty,
+            grammar_scale=system.scale,
         )
         recogniser = Recogniser(
             models,

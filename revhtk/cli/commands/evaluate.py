@@ -35,6 +35,7 @@ _SCALE = Real(-1e6, 1e6)
 @click.option("--systems", "systems_file", metavar="TOML", help="Systems with their own files.")
 @click.option("-o", "out", required=True, metavar="OUT", help="Write the results into this folder.")
 @click.option("-t", "beam", type=Real(min=0), default=0.0, help="The beam. Default: no pruning.")
+@click.option("-v", "word_beam", type=Real(min=0), default=0.0, help="The beam among word ends.")
 @click.option("-p", "penalty", type=_SCALE, default=0.0, help="Add this for each word (0).")
 @click.option("-s", "scale", type=_SCALE, default=1.0, help="Scale the grammar (1).")
 @click.option("--pause", multiple=True, metavar="HMM", help="A pause model. Default: sil and sp.")
@@ -56,6 +57,7 @@ def command(
     systems_file: str | None,
     out: str,
     beam: float,
+    word_beam: float,
     penalty: float,
     scale: float,
     pause: tuple[str, ...],
@@ -94,6 +96,7 @@ def command(
         network,
         standard.config,
         beam=beam,
+        word_beam=word_beam,
         penalty=penalty,
         scale=scale,
         pauses=pause or DEFAULT_PAUSES,
