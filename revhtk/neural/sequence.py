@@ -18,7 +18,8 @@ _ESCAPE = 1e-4  # the probability of leaving the bigram for any class, by its pr
 class Bigram(NamedTuple):
     """A arcs from the class of one frame to that of the next."""
 
-    sources: np.ndarray
+    first_arcs: np.ndarray
+    """(K + 1,) class k has the arcs ``first_arcs[k]:first_arcs[k + 1]``."""
     targets: np.ndarray
     probabilities: np.ndarray
     priors: np.ndarray
@@ -26,11 +27,11 @@ class Bigram(NamedTuple):
 
 
 def make_bigram(pairs: np.ndarray, counts: np.ndarray, priors: np.ndarray) -> Bigram:
-    """The bigram of ``pairs`` (A,) of classes, each as K times the first plus the second."""
+    """The bigram of ascending ``pairs`` (A,) of classes, K times the first plus the second."""
     sources, targets = np.divmod(pairs, len(priors))
     probabilities = counts / np.bincount(sources, counts)[sources]
     return Bigram(
-        sources.astype(np.uint32),
+        np.searchsorted(sources, np.arange(len(priors) + 1)).astype(np.uint32),
         targets.astype(np.uint32),
         probabilities.astype(np.float32),
         priors.astype(np.float32),
@@ -61,7 +62,7 @@ def sequence_slope(likelihoods: np.ndarray, labels: np.ndarray, bigram: Bigram) 
 @fast_kernel
 def occupancies(
     likelihoods: np.ndarray,
-    sources: np.ndarray,
+    first_arcs: np.ndarray,
     targets: np.ndarray,
     probabilities: np.ndarray,
     priors: np.ndarray,
@@ -74,9 +75,11 @@ def occupancies(
         for k in range(classes):
             now[k] = priors[k] * np.float32(_ESCAPE if t else 1.0)
         if t:
-            before = out[t - 1]
-            for arc in range(len(sources)):
-                now[targets[arc]] += before[sources[arc]] * probabilities[arc]
+            for k in range(classes):
+                before = out[t - 1, k]
+                if before > 0:
+                    for arc in range(first_arcs[k], first_arcs[k + 1]):
+                        now[targets[arc]] += before * probabilities[arc]
         _multiply_and_normalise(now, likelihoods[t])
     backward = np.empty(classes, np.float32)
     ahead = np.empty(classes, np.float32)
@@ -88,9 +91,11 @@ def occupancies(
         for k in range(classes):
             escape += ahead[k] * priors[k]
         for k in range(classes):
-            backward[k] = escape * np.float32(_ESCAPE)
-        for arc in range(len(sources)):
-            backward[sources[arc]] += ahead[targets[arc]] * probabilities[arc]
+            total = escape * np.float32(_ESCAPE)
+            if out[t, k] > 0:
+                for arc in range(first_arcs[k], first_arcs[k + 1]):
+                    total += ahead[targets[arc]] * probabilities[arc]
+            backward[k] = total
         _multiply_and_normalise(out[t], backward)
         ahead, backward = backward, ahead
 

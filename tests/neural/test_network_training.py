@@ -140,6 +140,7 @@ def test_a_bad_recording_is_named_and_the_rest_trains(trained):
 )
 def test_bad_input_is_explained_before_training(trained, options, message):
     write_wav("fast/a.wav", Audio(read_audio("a.wav").samples.repeat(2), 625))
+    write("models", Path("models").read_text().replace("<HMMSETID> revhtk_8000Hz", ""))
     assert message in trained(f"{TRAIN} --steps 1 -w out.nn list {options}", 1).err
 
 
