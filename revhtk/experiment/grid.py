@@ -62,7 +62,7 @@ def evaluate(
         raise RevhtkError("the references come from either -I or --transcripts, not from both")
     folder = os.fspath(folder)
     plan = _make_plan(sets, systems, mask)
-    ignored = {*ignore, *(pause for each in (*systems, *plan.contexts) for pause in each.pauses)}
+    ignored = {*ignore}.union(*(s.pauses for s in systems), *(c.pauses for c in plan.contexts))
     source = LabelSource(references)
     if transcripts:
         source = SpeltTranscripts(

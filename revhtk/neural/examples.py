@@ -61,7 +61,8 @@ class Examples:
 
     def batch(self, steps: int, rng: np.random.Generator) -> Batch:
         """Fill about so many ``steps`` with new pieces."""
-        patches, summaries, labels = [], [], []
+        patches, summaries = [], []
+        labels: list[np.ndarray] = []
         while steps > _LONGEST // STRIDE // 3 or not labels:
             bands, classes = self._example(rng)
             planes, summary = network_input(bands, measure_levels(bands))

@@ -177,20 +177,7 @@ class Tables:
             network,
             self._lists("read", READ),
             *(*models, "--hmmlist", task / "tiedlist", "--dict", task / "dict"),
-            *(
-                "--net",
-                task / "wdnet",
-                "-t",
-                200,
-                "-v",
-                100,
-                "-s",
-                13,
-                "-p",
-                -15,
-                "-h",
-                "*/%%%%%_*",
-            ),
+            *("--net", task / "wdnet", "-t", 200, "-v", 100, "-s", 13, "-h", "*/%%%%%_*"),
             *("-I", self._data / "read.mlf"),
         )
 

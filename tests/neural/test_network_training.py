@@ -119,6 +119,19 @@ def test_the_users_rooms_and_noises_are_used_at_any_rate(trained):
     assert len(files) == 3
 
 
+def test_transcripts_and_folders_stand_for_an_mlf_and_a_list(trained):
+    write("said.txt", "".join(f"{name} {words.capitalize()}.\n" for name, words in SAID.items()))
+    write("speech/notes.txt", "")
+    for name in SAID:
+        Path(f"speech/{name}.wav").write_bytes(Path(f"{name}.wav").read_bytes())
+    trained(f"{TRAIN} --steps 1 -w listed.nn list")
+    line = TRAIN.replace("-S scp -I words.mlf", "--transcripts said.txt")
+    trained(f"{line} --steps 1 -w found.nn list speech")
+    assert Path("found.nn").read_bytes() == Path("listed.nn").read_bytes()
+    line = EVALUATE.replace("-I words.mlf", "--transcripts said.txt")
+    assert float(trained(f"{line} --nn rooms.nn speech").out.split()[-1]) == 0
+
+
 def test_a_bad_recording_is_named_and_the_rest_trains(trained):
     record("e.wav", "LOW")
     error = trained(f"{TRAIN} --steps 1 -w out.nn list e.wav", 1).err
