@@ -13,11 +13,13 @@ import revhtk
 from revhtk.adapt.auto import kernel
 from revhtk.adapt.auto.clean_models import CleanModels
 from revhtk.adapt.auto.merging import WeightedGaussians, merge
-from revhtk.adapt.auto.scorer import CompensatingScorer
+from revhtk.adapt.auto.scorer import CompensatingScorer, WeightedSum
 from revhtk.adapt.auto.session import adapt_batches
 from revhtk.adapt.auto.settings import Settings
 from revhtk.adapt.auto.speaker import Speaker
 from revhtk.adapt.auto.transform import Evidence, Transforms
+from revhtk.frontend.load import load_features
+from revhtk.models.likelihood import GaussianTable
 
 KINDS = [
     {},
@@ -48,14 +50,16 @@ def errors(found, said=SAID):
     return sum(revhtk.count_errors(*pair).errors for pair in zip(said, found, strict=True))
 
 
-def batches(task, script, kind=None, jobs=1, **settings):
+def batches(task, script, kind=None, jobs=1, network=None, **settings):
     recogniser = revhtk.Recogniser(
         task.models,
         revhtk.read_dictionary("dict"),
         network=revhtk.read_network("net"),
         settings=revhtk.SearchSettings(word_penalty=PENALTY),
     )
-    context = revhtk.Context(task.models, front_end(**kind or {}), recogniser, jobs=jobs)
+    context = revhtk.Context(
+        task.models, front_end(**kind or {}), recogniser, jobs=jobs, network=network
+    )
     clean = CleanModels(context, Settings(**settings))
     return list(adapt_batches(context, clean, revhtk.read_script(script)))
 
@@ -93,7 +97,7 @@ def test_the_kernel_scores_as_the_equations_do(make_task, kind):
     task = make_task(**kind)
     script = task.session("room", 3, **ROOM)
     [(environment, recordings)] = batches(task, script, kind, cell_radius=(0, 0))
-    environment, (segment,) = replace(environment, pauses=None), recordings[0].segments
+    environment, (segment,) = replace(environment, pauses={}), recordings[0].segments
     states, frames = np.array([0, 3, 7, 12, 18], np.int32), range(20, 130)
     found = CompensatingScorer(environment, [segment]).score(frames.start, frames.stop, states)
     wanted = [
@@ -119,7 +123,7 @@ def test_states_of_any_size_are_summed_and_their_best_gaussian_found(task):
     )
     task.models = task.models.with_mixtures(mixtures)
     [(environment, recordings)] = batches(task, task.session("room", 2, **ROOM), cell_radius=(0, 0))
-    environment, (segment,) = replace(environment, pauses=None), recordings[0].segments
+    environment, (segment,) = replace(environment, pauses={}), recordings[0].segments
     scorer, states = CompensatingScorer(environment, [segment]), np.arange(len(sizes), dtype="i4")
     scorer.score(0, 5, states[::3])
     scorer.follow(segment.states)
@@ -332,3 +336,49 @@ def test_threads_change_no_result(task):
         return [(r.entry, r.hypothesis.score) for _, recordings in found for r in recordings]
 
     assert scores(3) == scores(1)
+
+
+def test_the_first_guess_of_the_echo_is_weak_for_dry_speech(task):
+    def first_guess(**room):
+        [(environment, _)] = batches(task, task.session("room", **room), passes=1)
+        return environment.echo_gain
+
+    settings = Settings()
+    assert first_guess() < first_guess(t60=0.8) - 1
+    assert first_guess(t60=0.8) <= settings.first_echo_gain * settings.phase_exponent
+
+
+class HearsTheDrySpeech:
+    """Stands in for a network: the clean models' scores of the same words without the noise."""
+
+    scale = 1.5
+
+    def __init__(self, task):
+        self.dry = dict(zip(range(6), revhtk.read_script(task.session("dry")), strict=True))
+        self.table = GaussianTable(task.models.mixtures)
+
+    def scorer(self, entry, front_end, weight):
+        values = load_features(self.dry[int(Path(entry.logical).stem[-1])], front_end).values
+        return WeightedSum([weight], [self.table.scorer(values)])
+
+
+def test_a_network_makes_the_first_pass_and_then_scores_beside_the_gaussians(task):
+    script, network = task.session("room", noise=6000), HearsTheDrySpeech(task)
+
+    def words(recordings):
+        return [[word for word in r.hypothesis.outputs if word] for r in recordings]
+
+    assert errors(words(batches(task, script)[0][1])) >= 3
+    [(environment, recordings)] = batches(task, script, network=network, passes=2)
+    assert errors(words(recordings)) == 0
+    recording, (ours, theirs) = recordings[0], Settings().weights_with_network
+    states = np.arange(task.models.mixtures.state_count, dtype=np.int32)
+    path = recording.hypothesis.states
+
+    def along_path(scorer):
+        return scorer.score(0, len(path), states)[np.arange(len(path)), path].sum()
+
+    wanted = ours * along_path(CompensatingScorer(environment, recording.segments))
+    wanted += theirs * along_path(network.scorer(recording.entry, front_end(), network.scale))
+    transitions_and_words = 300
+    assert 0 < wanted - recording.hypothesis.score < transitions_and_words

@@ -45,10 +45,12 @@ class CleanModels:
         if pause.all():
             raise RevhtkError("the models have only pause states", remedy="check --pause")
         self.aligning = context.recogniser.transcripts is not None
-        self.caps = np.where(pause, settings.pause_cap, settings.cap).astype(np.float32)
+        self.caps = np.full(len(pause), settings.cap, np.float32)
         """(G,) the most variances that a feature counts as."""
         if not settings.uses("cap"):
             self.caps[:] = np.inf
+        elif not self.aligning:
+            self.caps[pause] = settings.pause_cap
         weights = self.mixtures.weights
         self.pause_mean = np.average(means[pause], axis=0, weights=weights[pause])
         self.pause_variance = np.average(variances[pause], axis=0, weights=weights[pause])

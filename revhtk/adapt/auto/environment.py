@@ -1,6 +1,6 @@
 """What a session has in common, and the Gaussians that it makes of the clean ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,13 +21,15 @@ class Environment:
     """(n, n) of the prior on h, whose mean is 0."""
     echo_gain: float
     """log g."""
+    expected_echo_gain: float
+    """The mean of its prior."""
     variance_scale: np.ndarray
     """(D,) the factors of all variances."""
     masked_part: float
     """1 - G, averaged over the bands and over the frames of words."""
     speaker: Speaker
-    pauses: GaussianTable | None = None
-    """A mixture fitted to the session's pauses, noises and tails of words included."""
+    pauses: dict[Segment, GaussianTable] = field(default_factory=dict)
+    """For each segment, a mixture fitted to the session's pauses, noises and tails of words included."""
     learnt: bool = False
     """False while these are the first guesses."""
 

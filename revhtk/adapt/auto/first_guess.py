@@ -1,5 +1,6 @@
-"""The noise and the channel before anything is decoded, from the frames' loudness alone."""
+"""The noise, the echo and the channel before anything is decoded, from the frames' loudness alone."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from revhtk.adapt.auto.segment import Segment
 from revhtk.adapt.auto.speaker import Speaker
 
 _FRAMES_FOR_DYNAMICS = 8  # fewer quiet frames are a dip between sounds, not a pause
+_STEEPEST_FALLS = 0.02
 _LEAST_SPEECH_PART = 0.2
 _SOUND_SECONDS = 0.15  # about one phone: one independent sample of the speech's spectrum
 _GUESS_ERROR = 0.1  # what remains, as a part of speech's covariance, however long the session
@@ -55,15 +57,27 @@ def guess_environment(clean: CleanModels, segments: Sequence[Segment]) -> Enviro
     )
     prior = clean.smooth_covariance(level, colour * max(1, surprise / size) ** 0.5)
     channel = prior @ np.linalg.solve(prior + error, difference)
+    echo_gain = _guess_echo_gain(clean, segments)
     return Environment(
         clean,
         channel=channel * settings.uses("channel"),
         channel_precision=np.linalg.inv(prior),
-        echo_gain=settings.first_echo_gain * settings.phase_exponent,
+        echo_gain=echo_gain,
+        expected_echo_gain=echo_gain,
         variance_scale=np.ones(size * clean.orders, np.float32),
         masked_part=settings.first_masked_part,
         speaker=Speaker(clean),
     )
+
+
+def _guess_echo_gain(clean: CleanModels, segments: Sequence[Segment]) -> float:
+    """log g, from the steepest falls: hardly any band can be weaker than the echo in it."""
+    settings, falls = clean.settings, [np.empty(0, np.float32)]
+    for segment in segments:
+        past = segment.echo[segment.usable] - np.exp(clean.levels(segment.noise))
+        falls.append(segment.power[segment.usable][past > 0] / past[past > 0])
+    ratios, most = np.concatenate(falls), settings.first_echo_gain * settings.phase_exponent
+    return min(most, math.log(np.quantile(ratios, _STEEPEST_FALLS))) if len(ratios) else most
 
 
 def guess_own_channels(environment: Environment, segments: Sequence[Segment]) -> None:

@@ -5,6 +5,8 @@ Eight Gaussians lie side by side in a vector register. A row of ``speech`` descr
 ``distortion`` holds powers, slopes and variances. ``forward`` and ``shares`` are (B, n padded).
 """
 
+from typing import Any
+
 import numpy as np
 
 from revhtk.models.kernels import exp_of_minus
@@ -187,6 +189,7 @@ def best_gaussians(
     ``cells`` (T,) are rows of ``distortion``. ``costs`` has room for (4, 8).
     """
     placed = -1
+    to: Any = np.int64(0)  # a literal would compile the callee twice
     for t in range(len(states)):
         begin, end = offsets[states[t]], offsets[states[t] + 1]
         least, rows[t] = np.inf, begin
@@ -195,8 +198,7 @@ def best_gaussians(
                 placed = first
                 for lane in range(LANES):
                     _place(speech, min(first + lane, end - 1), True, work, lane)
-            cell, to = cells[t], np.int64(0)
-            _costs(work, distortion, cell, forward, shares, frames, t, t + 1, costs, to)
+            _costs(work, distortion, cells[t], forward, shares, frames, t, t + 1, costs, to)
             for lane in range(min(LANES, end - first)):
                 if costs[lane] < least:
                     least, rows[t] = costs[lane], first + lane

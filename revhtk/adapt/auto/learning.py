@@ -7,14 +7,12 @@ import numpy as np
 
 from revhtk.adapt.auto.environment import Compensated, Distortion, Environment
 from revhtk.adapt.auto.noise import Spread, noise_prior, set_noise_variances
-from revhtk.adapt.auto.pauses import fit_pauses
+from revhtk.adapt.auto.pauses import pauses_from_the_others
 from revhtk.adapt.auto.segment import Segment
 from revhtk.adapt.auto.speaker import sum_by_row
 from revhtk.adapt.auto.transform import Evidence
-from revhtk.models.likelihood import GaussianTable
 from revhtk.models.linear import estimate_variance_scales, variance_statistics
 
-_FRAMES_A_PAUSE_GAUSSIAN = 100
 _LONGEST_ECHO_STEP = 1.5
 _MOSTLY_NOISE = 0.7
 _OUTLIER = 4.0  # standard deviations; a click or a clipped frame counts as no more
@@ -105,10 +103,8 @@ def learn(environment: Environment, segments: Sequence[Segment]) -> None:
         for path in paths:
             path.follow_speaker()
     _learn_from_residuals(environment, paths)
-    pauses = np.concatenate([segment.pauses(environment.clean) for segment in segments])
-    count = min(settings.pause_components, len(pauses) // _FRAMES_A_PAUSE_GAUSSIAN)
-    if count and settings.uses("pauses"):
-        environment.pauses = GaussianTable(fit_pauses(environment.clean, pauses, count))
+    if settings.uses("pauses"):
+        environment.pauses = pauses_from_the_others(environment.clean, segments)
     environment.learnt = True
 
 
@@ -127,10 +123,7 @@ def _step_room(environment: Environment, paths: Sequence[_Path]) -> None:
     basis[:bands, :size], basis[bands:, size] = clean.inverse * settings.uses("channel"), 1
     prior[:size, :size] = environment.channel_precision
     prior[size, size] = settings.echo_gain_range**-2
-    away = np.append(
-        environment.channel,
-        environment.echo_gain - settings.first_echo_gain * settings.phase_exponent,
-    )
+    away = np.append(environment.channel, environment.echo_gain - environment.expected_echo_gain)
     step = np.linalg.solve(basis.T @ hessian @ basis + prior, basis.T @ gradient - prior @ away)
     environment.channel = environment.channel + step[:size]
     echo_step = np.clip(step[size], -_LONGEST_ECHO_STEP, _LONGEST_ECHO_STEP)

@@ -1,11 +1,15 @@
 """A Gaussian mixture for the frames that were decoded as pauses."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from revhtk.adapt.auto.clean_models import CleanModels
+from revhtk.adapt.auto.segment import Segment
 from revhtk.models.likelihood import GaussianTable
 from revhtk.models.modelset import Mixtures
 
+FRAMES_A_GAUSSIAN = 100
 _MOST_FRAMES_EACH = 400
 _PASSES = 6
 _VARIANCE_PRIOR = 5  # frames
@@ -30,3 +34,18 @@ def fit_pauses(clean: CleanModels, frames: np.ndarray, count: int) -> Mixtures:
         variances = np.maximum(scatter / (counts + _VARIANCE_PRIOR), clean.floor)
         weights = counts[:, 0] / len(frames)
     return Mixtures(means + centre, variances, weights, offsets)
+
+
+def pauses_from_the_others(
+    clean: CleanModels, segments: Sequence[Segment]
+) -> dict[Segment, GaussianTable]:
+    """For each segment, a mixture fitted to the half of the segments that it is not in.
+
+    Otherwise a word that was deleted once would be learnt as a pause, and stay deleted.
+    """
+    tables, halves = {}, (segments[::2], segments[1::2])
+    for heard, scored in (halves, halves[::-1]) if len(segments) > 1 else ():
+        frames = np.concatenate([segment.pauses(clean) for segment in heard])
+        if count := min(clean.settings.pause_components, len(frames) // FRAMES_A_GAUSSIAN):
+            tables |= dict.fromkeys(scored, GaussianTable(fit_pauses(clean, frames, count)))
+    return tables

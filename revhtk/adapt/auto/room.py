@@ -12,7 +12,7 @@ import numpy as np
 from revhtk.adapt.auto.clean_models import CleanModels
 from revhtk.adapt.auto.environment import Compensated, Environment
 from revhtk.adapt.auto.merging import WeightedGaussians, merge
-from revhtk.adapt.auto.pauses import fit_pauses
+from revhtk.adapt.auto.pauses import FRAMES_A_GAUSSIAN, fit_pauses
 from revhtk.adapt.auto.report import describe
 from revhtk.adapt.auto.segment import Segment
 from revhtk.adapt.auto.session import adapt_batches, decoded_segments
@@ -30,7 +30,6 @@ _SPARE_SPLITS = 1  # kept while evidence is gathered, so that the last merge has
 _BORROWED_FRAMES = 8
 _BORROWED_WEIGHT = 0.25
 _PAUSE_GAUSSIANS = 64
-_FRAMES_A_PAUSE_GAUSSIAN = 100
 _MOST_PAUSE_FRAMES = 30_000
 _FITTED_PAUSE_WEIGHT = 0.8
 _LEAST_MIXTURE_WEIGHT = 1e-4  # HTK drops a Gaussian below 1e-5
@@ -159,7 +158,7 @@ def _mixtures(clean: CleanModels, evidence: _Evidence) -> Mixtures:
     states = clean.owners[gaussians.rows]
     weights = gaussians.weights / np.bincount(states, gaussians.weights)[states]
     sets = [WeightedGaussians(states, weights, gaussians.means, gaussians.variances)]
-    if count := min(_PAUSE_GAUSSIANS, len(evidence.pauses) // _FRAMES_A_PAUSE_GAUSSIAN):
+    if count := min(_PAUSE_GAUSSIANS, len(evidence.pauses) // FRAMES_A_GAUSSIAN):
         fitted = fit_pauses(clean, evidence.pauses, count)
         share = _FITTED_PAUSE_WEIGHT / (1 - _FITTED_PAUSE_WEIGHT)
         sets += [

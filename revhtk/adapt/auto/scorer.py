@@ -67,8 +67,8 @@ class _SegmentScorer:
             *clean.matrices, self._work, costs, scores,
         )  # fmt: skip
         scores, pause = scores[:, : len(states)], clean.is_pause_state[states]
-        if environment.pauses is not None and pause.any():
-            learnt = environment.pauses.state_scores(segment.values)
+        if segment in environment.pauses and pause.any():
+            learnt = environment.pauses[segment].state_scores(segment.values)
             scores[:, pause] = np.logaddexp(scores[:, pause], learnt)
         scores *= environment.score_scale
         scores[segment.silent] = np.where(pause, 0, _WORD_IN_SILENCE)

@@ -102,8 +102,9 @@ def _load_batches(
 
 def _load(context: Context, clean: CleanModels, entry: ScriptEntry) -> Recording:
     try:
-        features, network = context.load(entry), context.network
-        scorer = network and network.scorer(entry, context.front_end, network.scale)
+        features, scorer = context.load(entry), None
+        if network := context.network:
+            scorer = network.scorer(entry, context.front_end, network.scale)
     except RevhtkError as error:
         return Recording(entry, error=error)
     return Recording(entry, cut_into_segments(clean, features), features.period, scorer)

@@ -32,9 +32,9 @@ class Settings:
     # Scoring.
     cap: float = 20.0
     """No feature counts as more than so many variances from its mean."""
-    pause_cap: float = 12.0
-    """The same in a pause, which must take up what the noise does unexpectedly."""
-    masked_scale: float = 0.8
+    pause_cap: float = 8.0
+    """The same in a pause, or bursts of noise become words. An alignment can insert none."""
+    masked_scale: float = 1.0
     """Masking flattens the scores. They are multiplied by 1 plus this times the masked part."""
     cell_radius: tuple[float, float] = (1.3, 0.8)
     """Frames whose distortions lie so near share Gaussians: in the first pass, and later."""
@@ -45,6 +45,7 @@ class Settings:
 
     # Where the estimates start, and how far they are expected to lie from there.
     first_echo_gain: float = -3.2
+    """At most: a first pass suffers more from too much echo than from too little."""
     echo_gain_range: float = 1.0
     first_dynamics: float = 0.85
     first_masked_part: float = 0.4

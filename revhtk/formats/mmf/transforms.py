@@ -126,7 +126,8 @@ class Reader:
         scan = self._scan
         id_mask = self._word("<MMFIDMASK>")
         self._word("<PARAMETERS>", ("MIXBASE",))
-        lists, count = {}, self._number("<NUMCLASSES>")
+        count = self._number("<NUMCLASSES>")
+        lists: dict[int, str] = {}
         while len(lists) < count:
             self._expect("<CLASS>")
             number, items = scan.numbered_item_list()

@@ -7,13 +7,13 @@ CENSUS ?= ../shared/census
 DATA ?= $(OUT)/data
 PYTHON ?= python3
 JOBS ?= 2
-COLUMNS ?= none retrained hirsch auto nn nn+auto
+COLUMNS ?= none retrained hirsch static auto nn nn+auto
 SETS ?= $(addprefix test-,clean meeting office lecture home+appliances10 lecture+appliances15 \
 	meeting+appliances0 office+events10 home+babble10)
 
 RECIPE := $(CENSUS)/recipe
 READ := $(CENSUS)/read
-MASK := -h '*/%%%%%_*'
+MASK ?= -h '*/%%%%%_*'
 MODELS := -C $(RECIPE)/hcopy.cfg -H $(CENSUS)/models-clean.mmf --dict $(RECIPE)/dict
 SEARCH := --net $(RECIPE)/wdnet -s 12 -p -15
 EVALUATE = revhtk evaluate $(MASK) --jobs $(JOBS) \
@@ -24,7 +24,8 @@ EVALUATE = revhtk evaluate $(MASK) --jobs $(JOBS) \
 .SECONDARY:
 
 census: $(SETS:%=$(DATA)/%.list) $(OUT)/systems.toml $(if $(filter nn%,$(COLUMNS)),$(OUT)/rooms.nn) \
-		$(if $(filter retrained,$(COLUMNS)),$(SETS:%=$(OUT)/retrained/%/models))
+		$(if $(filter retrained,$(COLUMNS)),$(SETS:%=$(OUT)/retrained/%/models)) \
+		$(if $(filter static,$(COLUMNS)),$(SETS:%=$(OUT)/static/%.mmf))
 	$(EVALUATE) $(MODELS) $(SEARCH) --hmmlist $(CENSUS)/tiedlist --systems $(OUT)/systems.toml \
 		$(COLUMNS:%=--adapt %)
 
@@ -40,7 +41,7 @@ COMPARE = mkdir -p $(OUT)/$@ && for list in $^; do set=$$(basename $$list .list)
 devices: $(DATA)/devices-clean.list
 	$(call COMPARE,$(CENSUS),$(RECIPE)/hcopy.cfg,$(RECIPE)/dict,$(SEARCH) -w $(RECIPE)/digit.wdnet)
 
-read: $(DATA)/read-clean.list $(DATA)/read-office.list
+read: $(patsubst %,$(DATA)/read-%.list,clean office lecture home+appliances10)
 	$(call COMPARE,$(READ),$(READ)/hcopy.cfg,$(READ)/dict,-w $(READ)/wdnet -t 200 -v 100 -s 13)
 
 PLP_0_D_A_Z MFCC_0_D_N_Z: $(DATA)/test-office.list $(DATA)/test-home+appliances10.list
@@ -56,11 +57,16 @@ $(OUT)/systems.toml:
 	@mkdir -p $(@D)
 	printf '%s\n' 'version = 1' '[systems.retrained]' 'models = "retrained/{set}/models"' \
 		'hmmlist = "retrained/{set}/tiedlist"' '[systems.nn]' 'nn = "rooms.nn"' \
+		'[systems.static]' 'models = "static/{set}.mmf"' \
 		'[systems."nn+auto"]' 'nn = "rooms.nn"' 'adapt = "auto"' > $@
 
 $(OUT)/rooms.nn: $(DATA)/train-clean.list
 	HAdaptNN $(MODELS) -S $< -I $(DATA)/train.mlf $(MASK) --room $(CENSUS)/rooms/spare \
 		--noise $(CENSUS)/noise/spare --jobs $(JOBS) -w $@ $(CENSUS)/tiedlist
+
+$(OUT)/static/%.mmf: $(DATA)/%.list
+	@mkdir -p $(@D)
+	HAdaptRev $(MODELS) $(SEARCH) -S $< $(MASK) --jobs $(JOBS) -w $@ $(CENSUS)/tiedlist
 
 # The benchmark's own HTK recipe, on the training speech in the set's rooms and noise.
 $(OUT)/retrained/test-%/models: $(DATA)/train-%.list | $(OUT)/shims/HERest
