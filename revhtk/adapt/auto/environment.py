@@ -29,7 +29,7 @@ class Environment:
     """1 - G, averaged over the bands and over the frames of words."""
     speaker: Speaker
     pauses: dict[Segment, GaussianTable] = field(default_factory=dict)
-    """For each segment, a mixture fitted to the session's pauses, noises and tails of words included."""
+    """For each segment, a mixture fitted to pauses, noises and tails of words included."""
     learnt: bool = False
     """False while these are the first guesses."""
 

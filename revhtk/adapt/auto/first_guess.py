@@ -1,4 +1,4 @@
-"""The noise, the echo and the channel before anything is decoded, from the frames' loudness alone."""
+"""The noise, the echo and the channel before anything is decoded, from loudness alone."""
 
 import math
 from collections.abc import Sequence
