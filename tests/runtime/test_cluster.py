@@ -8,8 +8,11 @@ from pathlib import Path
 
 import pytest
 from support.grid import die_once, square, write_recogniser, write_references, write_set
+from support.networks import random_network
 
 from revhtk.errors import RevhtkError
+from revhtk.models.store import load_models
+from revhtk.neural.file import save_neural_network
 from revhtk.runtime import cluster
 from revhtk.runtime.parallel import run_tasks
 
@@ -65,12 +68,14 @@ def test_evaluate_and_training_give_the_local_results(scheduler, tool, tmp_path,
     write_references(Path("ref.mlf"), said)
     write_references(Path("hmms.mlf"), {name: f"sil {words} sil" for name, words in said.items()})
     Path("hmms").write_text("ONE\nOH\nZERO\nsil\nsp\n")
+    save_neural_network(random_network(load_models([options[3]], None)), "random.nn")
+    Path("nn.toml").write_text('version = 1\n[systems.net]\nnn = "random.nn"\n')
     for out, where in (("here", []), ("there", ["--cluster", scheduler[0]])):
-        line = ["-I", "ref.mlf", "-h", "*%_?.wav", "--adapt", "none,hirsch", "room.list"]
-        tool("evaluate", *options, *line, "-o", out, *where)
+        line = ["-I", "ref.mlf", "-h", "*%_?.wav", "--adapt", "none,hirsch,net", "room.list"]
+        tool("evaluate", *options, *line, "--systems", "nn.toml", "-o", out, *where)
         line = ["-I", "hmms.mlf", "-S", "room.list", "-m", 1, "hmms"]
         tool("HERestLite", *options[:4], "-M", out, *where, *line)
-    for name in ("results.csv", "mlf/room/hirsch.mlf", "mmf"):
+    for name in ("results.csv", "mlf/room/hirsch.mlf", "mlf/room/net.mlf", "mmf"):
         assert Path("here", name).read_text() == Path("there", name).read_text()
 
 
