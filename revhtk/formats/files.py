@@ -8,6 +8,7 @@ from typing import BinaryIO, cast
 
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.filters import Filter, find_filter
+from revhtk.formats.inputs import kind_of_filter, note_input, refuse_to_replace_input
 
 MOST_BYTES = 1 << 31
 """Of a pipe, or of any file but audio and features, which are read in parts."""
@@ -37,6 +38,7 @@ def open_input(path: StrPath) -> BinaryIO:
 
 def read_bytes(path: StrPath, filter_key: str | None = None) -> bytes:
     """Return the content of a file, through the filter ``filter_key`` if the user has set it."""
+    note_input(path, kind_of_filter(filter_key))
     if filter_key and (through := find_filter(filter_key)):
         return through.read(os.fspath(path))
     with open_input(path) as file:
@@ -60,22 +62,28 @@ def read_to_end(file: BinaryIO, path: StrPath) -> bytes:
 
 @contextlib.contextmanager
 def atomic_output(
-    path: StrPath, through: Filter | str | None = None, *, audio: bool = False
+    path: StrPath,
+    through: Filter | str | None = None,
+    *,
+    audio: bool = False,
+    kind: str | None = None,
 ) -> Iterator[BinaryIO]:
     """Open a file that appears at ``path`` only when the block ends without an error.
 
     Missing folders are made. Pipes and devices are written in place. ``through`` is an output
-    filter, or the key of one that the user may have set. Only ``audio`` may replace a recording.
+    filter, or the key of one that the user may have set. Only ``audio`` may replace a recording,
+    and only its own ``kind`` an input; by default that is the kind of the filter's key.
     """
     name = os.fspath(path)
     if "\0" in name:
         raise RevhtkError(f"{name[:80]!r} is not a file name")
     if isinstance(through, str):
-        through = find_filter(through)
+        kind, through = kind or kind_of_filter(through), find_filter(through)
     try:
         if through and not audio:
             refuse_to_replace_recording(name)
-        with through.output(name) if through else _replacement(name, audio) as file:
+            refuse_to_replace_input(name, kind)
+        with through.output(name) if through else _replacement(name, audio, kind) as file:
             yield cast(BinaryIO, file)
     except BrokenPipeError:
         raise
@@ -87,7 +95,7 @@ def atomic_output(
 
 
 @contextlib.contextmanager
-def _replacement(name: str, audio: bool) -> Iterator[BinaryIO]:
+def _replacement(name: str, audio: bool, kind: str | None) -> Iterator[BinaryIO]:
     if name in _STANDARD_STREAMS:
         with open(_STANDARD_STREAMS[name], "wb", closefd=False) as stream:
             yield stream
@@ -97,14 +105,18 @@ def _replacement(name: str, audio: bool) -> Iterator[BinaryIO]:
         with open(name, "wb") as device:
             yield device
         return
-    if mode is not None and not audio:
-        refuse_to_replace_recording(given)
+    if mode is not None:
+        refuse_to_replace_input(given, kind)
+        if not audio:
+            refuse_to_replace_recording(given)
     temporary = os.path.join(os.path.dirname(name), f".revhtk-{os.urandom(6).hex()}.part")
     try:
         with _create(temporary) as file:
             if mode is not None:
                 os.chmod(temporary, stat.S_IMODE(mode))
             yield file
+        if mode is not None:  # it may have been read in the meantime
+            refuse_to_replace_input(given, kind)
         os.replace(temporary, name)
     except BaseException:
         with contextlib.suppress(OSError):
@@ -142,7 +154,9 @@ def _create(name: str) -> BinaryIO:
         return open(name, "xb", _BUFFER)
 
 
-def write_bytes(path: StrPath, content: bytes, filter_key: str | None = None) -> None:
+def write_bytes(
+    path: StrPath, content: bytes, filter_key: str | None = None, *, kind: str | None = None
+) -> None:
     """Write a whole file atomically, or through the filter ``filter_key`` if that is set."""
-    with atomic_output(path, filter_key) as file:
+    with atomic_output(path, filter_key, kind=kind) as file:
         file.write(content)

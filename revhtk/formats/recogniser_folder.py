@@ -6,6 +6,7 @@ import tomllib
 from dataclasses import dataclass
 
 from revhtk.errors import RevhtkError, StrPath
+from revhtk.formats.inputs import KEPT, note_input
 from revhtk.formats.settings.tables import Table, check_version
 from revhtk.formats.text import read_text, write_text
 
@@ -55,9 +56,12 @@ def read_recogniser(folder: StrPath) -> RecogniserFolder:
         for key, bounds in _NUMBERS.items()
         if key in table.values
     }
+    models = tuple(map(table.locate, table.texts("models")))
+    for name in (*models, *files.values()):
+        note_input(name, KEPT)
     return RecogniserFolder(
         files["config"],
-        tuple(map(table.locate, table.texts("models"))),
+        models,
         files["hmm_list"],
         files["dictionary"],
         files.get("network"),

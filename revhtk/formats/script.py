@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from revhtk.errors import RevhtkError, StrPath
+from revhtk.formats.inputs import KEPT, note_input
 from revhtk.formats.text import BLANKS, read_text, split_fields
 
 MOST_SPACES_IN_A_NAME = 32
@@ -94,6 +95,7 @@ def _split_line(line: str, pairs: bool) -> list[str]:
 
 def script_names(path: StrPath, *, pairs: bool = False) -> Iterator[tuple[int, str]]:
     """Yield each name in a script with its line. ``pairs``: lines are ``source target``."""
+    note_input(path, KEPT)
     for number, padded in enumerate(read_text(path).split("\n"), 1):
         if not (line := padded.strip(BLANKS)):
             continue

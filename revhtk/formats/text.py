@@ -90,9 +90,11 @@ def encode_text(text: str) -> bytes:
     return text.encode("utf-8", "surrogateescape")
 
 
-def write_text(path: StrPath, text: str, filter_key: str | None = None) -> None:
+def write_text(
+    path: StrPath, text: str, filter_key: str | None = None, *, kind: str | None = None
+) -> None:
     """Write a text file atomically, or through the filter ``filter_key`` if that is set."""
-    write_bytes(path, encode_text(text), filter_key)
+    write_bytes(path, encode_text(text), filter_key, kind=kind)
 
 
 def unescape(field: str) -> str:

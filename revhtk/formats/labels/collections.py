@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator
 
 from revhtk.errors import RevhtkError, StrPath
+from revhtk.formats.inputs import KEPT, note_input
 from revhtk.formats.labels import textgrid
 from revhtk.formats.labels.files import LabelSource, LabelStyle
 from revhtk.formats.labels.mlf import MlfEntry, is_mlf, portable
@@ -41,6 +42,7 @@ def open_transcripts(path: StrPath | None = None, style: LabelStyle | None = Non
     """
     if path is None or os.path.isdir(path):
         return _OwnFiles(folder=path, style=style)
+    note_input(path, KEPT)
     if is_mlf(text := read_text(path)):
         return LabelSource([path], style=style)
     return _Table(text, os.fspath(path))
@@ -82,6 +84,7 @@ class _OwnFiles(LabelSource):
                 cause = f"may belong to {found[0].path} or to {found[1].path}"
                 raise RevhtkError(cause, path=name, remedy="put each beside its recording")
             if found:
+                note_input(found[0].path, KEPT)
                 return self.label_file(found[0].path)
         cause = f"has no transcript {'in ' + folder if self._root else 'beside it'}"
         raise RevhtkError(cause, path=name[:-4], remedy=f"write its words into {stem}.txt")

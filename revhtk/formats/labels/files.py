@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.files import atomic_output
 from revhtk.formats.filters import find_filter
+from revhtk.formats.inputs import KEPT, note_input
 from revhtk.formats.labels.mlf import (
     HEADER,
     MlfEntry,
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Label", "LabelSource", "LabelStyle", "LabelWriter", "read_mlf"]
 
+_LABELS = "HLABEL"  # an MLF is of one kind with label files, though it passes no filter
 _BEGINS_IN_SECONDS = re.compile(r"\s*+[0-9.,]++[ \t]++[0-9]{1,5}[.,][0-9]")
 
 
@@ -129,6 +131,8 @@ class LabelSource:
         self.folder = None if folder is None else os.fspath(folder)
         self.extension = extension
         self.style = style or LabelStyle()
+        for path in self.paths:
+            note_input(path, KEPT)
         self._index = MlfIndex(entry for path in self.paths for entry in read_mlf(path))
         self._used: set[int] = set()
         self._warned: set[str] = set()
@@ -174,7 +178,9 @@ class LabelSource:
         """The transcriptions that a command's argument names: an MLF's, or a single one."""
         if entry := None if name.lower().endswith(".mlf") else self._search(portable(name)):
             yield entry._replace(pattern=portable(name))
-        elif not is_mlf(text := read_text(name, None if _is_plain_mlf(name) else "HLABELFILTER")):
+            return
+        note_input(name, _LABELS)
+        if not is_mlf(text := read_text(name, None if _is_plain_mlf(name) else "HLABELFILTER")):
             if name.lower().endswith(".mlf"):
                 raise RevhtkError("is not an MLF", path=name, remedy=f"begin it with {HEADER}")
             yield _label_file(portable(name), text)
@@ -279,7 +285,7 @@ class LabelWriter:
 
     def __enter__(self) -> "LabelWriter":
         if self.path is not None:
-            self._file = self._stack.enter_context(atomic_output(self.path))
+            self._file = self._stack.enter_context(atomic_output(self.path, kind=_LABELS))
             self._file.write(encode_text(HEADER + "\n"))
         return self
 
