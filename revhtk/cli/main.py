@@ -34,6 +34,8 @@ def run(name: str, arguments: Sequence[str], called: str | None = None) -> int:
     """
     import click
 
+    from revhtk.formats.inputs import guarding_inputs
+
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(name, validate=False))
     log.addHandler(handler)
@@ -43,6 +45,7 @@ def run(name: str, arguments: Sequence[str], called: str | None = None) -> int:
     try:
         command = importlib.import_module(f"revhtk.cli.{tool.module}").command
         with (
+            guarding_inputs(),
             contextlib.suppress(click.exceptions.Exit),
             command.make_context(program, list(arguments or _when_bare(command))) as context,
         ):

@@ -80,7 +80,7 @@ def renamed(definitions: Definitions, old: str, new: str) -> Definitions:
 
 def write_floors(path: StrPath, floor: np.ndarray) -> None:
     """Write ``floor`` (D,) as the macro ``varFloor1``, spelt as recipes expect it from HCompV."""
-    write_text(path, f"~v varFloor1\n<Variance> {_vector(floor)}")
+    write_text(path, f"~v varFloor1\n<Variance> {_vector(floor)}", kind="HMMDEF")
 
 
 def write_normaliser(path: StrPath, kind: ParameterKind, moments: Moments, parts: str) -> None:
