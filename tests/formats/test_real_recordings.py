@@ -213,3 +213,23 @@ def test_a_folder_gives_what_can_be_read_and_counts_the_rest(tmp_path, caplog, m
     assert "skipped 4 of 11 files: 2 .txt, 1 M4A or MP4 (install ffmpeg), 1 feature" in caplog.text
     found = list_recordings(tmp_path, features=True, recursive=False)
     assert found == [str(tmp_path / name) for name in [*names[:5], "x.ft"]]
+
+
+@pytest.mark.skipif(not shutil.which("sox"), reason="needs sox")
+@pytest.mark.parametrize("container", ["caf", "w64"])
+@pytest.mark.parametrize("options", ["", "-b 24 -c 2"])
+def test_headers_that_sox_repeats_in_a_pipe_are_no_samples(read, container, options):
+    samples = np.rint(SAMPLES[:-1])
+    command = f"sox -t s16 -r 8000 -c 1 - -t {container} {options} -".split()
+    piped = subprocess.run(command, input=samples.astype("i2").tobytes(), capture_output=True)
+    np.testing.assert_array_equal(read(piped.stdout).samples, samples)
+
+
+@needs_mp3
+def test_damaged_frames_get_a_warning_with_the_name_of_the_file(read, capfd, caplog):
+    raw, at = bytearray(encoded("MP3")), 0
+    for _ in range(4):
+        at += _frame(bytes(raw), at).size
+    raw[at + 5 : at + 13] = b"\xff" * 8
+    read(bytes(raw))
+    assert "a b: has damaged frames" in caplog.text and "layer3" not in capfd.readouterr().err

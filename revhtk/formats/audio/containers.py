@@ -1,4 +1,4 @@
-"""The headers of WAV and NIST files: where the samples lie and how they are coded."""
+"""The headers of audio files: where the samples lie and how they are coded."""
 
 import re
 import struct
@@ -8,6 +8,7 @@ from revhtk.formats.content import Content
 
 MOST_WAV_CHUNKS = 10_000
 LONGEST_NIST_HEADER = 1 << 20
+LONGEST_REPEATED_HEADER = 1 << 14
 
 UNSET_LENGTH = 0x7F000000
 """A writer that cannot seek leaves a length of 0, or one near the top of 31 or 32 bits."""
@@ -85,6 +86,30 @@ def wav_layout(content: Content) -> Layout | None:
         raise content.error(f"{cause}, at {rate} Hz", "export it again")
     layout = Layout("WAV", offset, size // frame_size, 1e7 / rate, channels, coding, width, order)
     return _checked(content, layout)
+
+
+def with_one_header(content: Content) -> bytes | None:
+    """Mend CAF or Wave64 that libsndfile, and so sox, wrote to a pipe. None for other files.
+
+    Each time that it would go back to correct its header, it writes the whole header again.
+    """
+    head = content[:LONGEST_REPEATED_HEADER]
+    if head[:4] not in (b"caff", b"riff") or (size := head.find(head[:12], 1)) < 24:
+        return None
+    # The size of the samples is the header's last field, but for CAF's count of edits.
+    mark = size - (16 if head[:4] == b"caff" else 24)
+    if head[mark : mark + 4] != b"data":
+        return None
+    start, stop = size, len(content)
+    while content[start : start + 12] == head[:12]:
+        start += size
+    if content[stop - size : stop - size + 12] == head[:12]:
+        stop -= size
+    samples = content[start : max(start, stop)]
+    if head[:4] == b"caff":
+        return head[: mark + 4] + struct.pack(">qI", len(samples) + 4, 0) + samples
+    total, data = (struct.pack("<Q", len(samples) + more) for more in (size, 24))
+    return head[:16] + total + head[24 : size - 8] + data + samples
 
 
 def nist_layout(content: Content) -> Layout:

@@ -6,13 +6,14 @@ import re
 import shlex
 import shutil
 import struct
+import threading
 from collections.abc import Iterable, Iterator
 from typing import IO
 
 import numpy as np
 
 from revhtk.errors import RevhtkError, warn
-from revhtk.formats.audio.containers import UNSET_LENGTH
+from revhtk.formats.audio.containers import UNSET_LENGTH, with_one_header
 from revhtk.formats.audio.mpeg import counted_parts
 from revhtk.formats.audio.samples import Mixer, scaled_floats
 from revhtk.formats.audio.signatures import MP3, OGG, AudioFormat
@@ -25,6 +26,7 @@ Block = tuple[np.ndarray, int, bool]
 """Samples (samples, channels) with a full scale of 1, their rate, and whether they had 16 bits."""
 
 _BLOCK = 1 << 18
+_STDERR_LOCK = threading.Lock()
 _OGG_FIRST_PAGE = re.compile(rb"OggS\0\x02\0{8}....\0{4}", re.DOTALL)
 _OGG_PAGE = re.compile(rb"OggS\0")
 _OGG_LAST_PAGE = b"\x04"  # the highest of a page's flags
@@ -86,7 +88,8 @@ def _libsndfile_blocks(content: Content, kind: AudioFormat) -> Iterator[Block]:
             if missing > 1:  # encoders differ on whether the count includes its own frame
                 cause = f"is truncated: its last {missing} frames of MP3 are missing"
                 raise content.error(cause, "copy or make it again")
-            yield from _read_to_end(content, io.BytesIO(part), trust_length=False)
+            blocks = _read_to_end(content, io.BytesIO(part), trust_length=False)
+            yield from _without_printing(blocks, content)
     elif kind == OGG:
         for link in _ogg_links(content[:]):
             yield from _read_to_end(content, io.BytesIO(link))
@@ -96,9 +99,33 @@ def _libsndfile_blocks(content: Content, kind: AudioFormat) -> Iterator[Block]:
         # A writer that cannot seek has left the size of the samples at 0.
         size = min(len(content) - at - 8, UNSET_LENGTH).to_bytes(4)
         yield from _read_to_end(content, io.BytesIO(content[: at + 4] + size + content[at + 8 :]))
+    elif whole := with_one_header(content):
+        yield from _read_to_end(content, io.BytesIO(whole))
     else:
         with content.reopen() as raw:
             yield from _read_to_end(content, os.dup(raw.fileno()))
+
+
+def _without_printing(blocks: Iterator[Block], content: Content) -> Iterator[Block]:
+    """libmpg123 prints its complaints itself, without the file's name, so they are caught."""
+    import tempfile
+
+    with tempfile.TemporaryFile() as said:
+        while True:
+            with _STDERR_LOCK:
+                own = os.dup(2)
+                try:
+                    os.dup2(said.fileno(), 2)
+                    block = next(blocks, None)
+                finally:
+                    os.dup2(own, 2)
+                    os.close(own)
+            if block is None:
+                break
+            yield block
+        said.seek(0)
+        if damage := re.search(r"(?i)error: (.*)", said.read(1 << 16).decode(errors="replace")):
+            warn(f"has damaged frames of MP3 ({damage[1][:100].strip()})", path=content.path)
 
 
 def _ogg_links(raw: bytes) -> list[bytes]:
