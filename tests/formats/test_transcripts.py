@@ -196,3 +196,18 @@ def test_a_file_for_each_recording(tmp_path):
         assert source.words(f"{top}/bob/2.wav") == ["four"]
         with pytest.raises(RevhtkError, match="3: has no transcript"):
             source.words(f"{top}/bob/3.wav")
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "take 1 go on\ntake 10 stop now\n",
+        "my files/Take 1: go on\nother/take 1 stop\n",
+        "take 1\tspeaker3\tgo on\t1.5\ntake 2\tspeaker3\tstop\t0.7\n",
+        "take 1.wav|go on|0\ntake 2.wav|stop|1\n",
+        "take 1|g. o.|go on\ntake 2|stop|stop\n",
+    ],
+)
+def test_blanks_in_names_and_further_columns_of_a_table(tmp_path, table):
+    (tmp_path / "table").write_text(table)
+    assert open_transcripts(tmp_path / "table").words("my files/take 1.wav") == ["go", "on"]

@@ -18,7 +18,7 @@ from revhtk.models.store import load_models
 from revhtk.training.editing.tree_clustering import statistics_of
 from revhtk.training.recipe import tuning
 from revhtk.training.recipe.corpus import Utterance
-from revhtk.training.recipe.lexicon import whole_word_lexicon
+from revhtk.training.recipe.lexicon import drop_untrained, whole_word_lexicon
 from revhtk.training.recipe.tying import phone_classes
 
 # Phones as SAMPA and the IPA have them, which HTK would take for numbers, contexts and patterns.
@@ -165,3 +165,34 @@ def test_models_from_stored_features_do_not_guess_a_front_end_for_audio(run):
     assert "TARGETKIND" in run("HViteLite --recogniser rec new", status=1).err
     run("HViteLite --recogniser rec -C cfg -l * -i out.mlf new")
     assert words_in("out.mlf", "a") == SPOKEN
+
+
+def test_a_word_has_one_model_however_a_sentence_spells_it(run):
+    lines = [line.split(" ", 1) for line in Path("clean.txt").read_text("utf-8").splitlines()]
+    said = [words.capitalize() + "." for _, words in lines]
+    said[::3] = [words.replace("ö", "o\u0308").replace("'", "\u2019") for words in said[::3]]
+    rows = (f"{name} {words}\n" for (name, _), words in zip(lines, said, strict=True))
+    Path("clean.txt").write_text("".join(rows), encoding="utf-8")
+    run(f"{TRAIN} -o rec")
+    assert {word for word in read_dictionary("rec/dict") if word[0] != "!"} == set(SPOKEN)
+
+
+def test_a_lexicon_of_whole_words_gets_models_of_their_length(run):
+    Path("lexicon").write_text("".join(f"{w} w{n}\n" for n, w in enumerate(SPOKEN)), "utf-8")
+    run(f"{TRAIN} --lexicon lexicon -o rec")
+    models = load_models(["rec/models.mmf"], "rec/hmmlist")
+    assert len(models.states[models.logical["w1"]]) > len(models.states[models.logical["w0"]]) > 3
+
+
+def test_an_unheard_stress_takes_a_heard_one():
+    lexicon = parse_dictionary("boy B OY1\ncowboy B OY2\nbee B IY1\n", "lexicon")
+    drop_untrained(lexicon, {"B", "OY1"}, stress=True)
+    assert {w: lexicon[w][0].phones for w in lexicon} == dict.fromkeys(
+        ("boy", "cowboy"), ("B", "OY1")
+    )
+
+
+def test_files_of_the_user_in_the_folder_are_kept(run):
+    Path("dict").write_text("mine")
+    assert "dict: would be replaced" in run(f"{TRAIN} -o .", status=1).err
+    assert Path("dict").read_text() == "mine"

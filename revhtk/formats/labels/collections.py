@@ -2,6 +2,7 @@
 
 import csv
 import functools
+import itertools
 import json
 import os
 import re
@@ -19,6 +20,7 @@ from revhtk.formats.text import numbered_lines, read_text
 ENDINGS = (".lab", ".txt", ".textgrid", ".wrd", ".ctm", ".srt", ".vtt")
 """Of a recording's own transcript, in any case; the first that exists is read."""
 LONGEST_LINE = 100_000
+MOST_BLANKS_IN_A_NAME = 32
 
 _FILE_ENDING = r"\.(?i:wav|wv1|flac|sph|nist|mp3|ogg|opus|m4a|aac|webm|aiff?|raw|pcm|mfc|lab|txt)"
 _NAME_COLUMNS = r"(?:wav|audio)?[_ ]?(?:file[_ ]?)?(?:name|path|file)|audio|wav|recording|\w*id"
@@ -27,8 +29,8 @@ _TEXT_COLUMNS = r"sentence|text|transcript(?:ion)?|words|wrd|prompt"
 _LINES = (
     r'\(\s*+(?P<name>\S++)\s++"(?P<text>.*)"\s*+\)',  # Festival
     r"(?:<s>)?(?P<text>.*?)(?:</s>\s*+)?\((?P<name>[^\s()]++)\)",  # Sphinx, sclite
-    r"(?P<name>[^|]++)\|(?:.*\|)?(?P<text>[^|]*+)",  # LJ Speech, whose last column is spelt out
-    r"(?P<name>[^\t]++)\t(?P<text>.*)",
+    r"(?P<name>[^|]++)(?P<mark>\|)(?P<text>.*)",
+    r"(?P<name>[^\t]++)(?P<mark>\t)(?P<text>.*)",
     r'"?(?P<name>[^\s,;"]++)"?[,;](?P<text>.*)',
     rf'(?:"(?P<quoted>[^"]++)"|(?P<name>.{{1,300}}?{_FILE_ENDING}(?=[\s:,;]|$)|\S+?))'
     r"(?:[:,;]?(?:\s++|$)|(?<=\.\w{3})[,;])(?P<text>.*)",
@@ -109,10 +111,10 @@ class _Table(LabelSource):
         self.paths = [path]
         self._rows: dict[str, list[MlfEntry]] = {}
         self._taken: set[int] = set()
+        self._text = text
         for line, name, said in _rows(text, path):
-            labels = "".join(spell(word) + "\n" for word in plain_words(said))
             stem = re.sub(_FILE_ENDING + "$", "", _parts(name)[-1])
-            self._rows.setdefault(stem, []).append(MlfEntry(name, labels, "", path, line))
+            self._rows.setdefault(stem, []).append(_entry(name, said, path, line))
         if not any(entry.text for rows in self._rows.values() for entry in rows):
             raise RevhtkError(
                 "holds no words", path=path, remedy="write a name and its words on each line"
@@ -120,7 +122,8 @@ class _Table(LabelSource):
 
     def locate(self, name: str) -> MlfEntry:
         stem = _parts(name)[-1][:-4]
-        if not (found := _nearest(name, self._rows.get(stem) or self._in_any_case(stem))):
+        found = _nearest(name, self._rows.get(stem) or self._in_any_case(stem))
+        if not (found := found or self._with_blanks(name[:-4])):
             remedy = f"add a line that begins with {stem}, or leave the recording out"
             raise RevhtkError(
                 f"has no transcript in {self.paths[0]}", path=name[:-4], remedy=remedy
@@ -131,6 +134,23 @@ class _Table(LabelSource):
             raise RevhtkError(cause, path=other.path, line=other.line, remedy=remedy)
         self._taken.update(entry.line for entry in found)
         return found[0]
+
+    def _with_blanks(self, name: str) -> list[MlfEntry]:
+        """The lines that begin with a name in which there are blanks, but no quotes or ending."""
+        parts = _parts(_fold(os.path.abspath(name)))
+        for first in range(len(parts)):
+            if found := self._by_beginning.get("/".join(parts[first:])):
+                return [_entry(name, said, self.paths[0], line) for line, said in found]
+        return []
+
+    @functools.cached_property
+    def _by_beginning(self) -> dict[str, list[tuple[int, str]]]:
+        lines: dict[str, list[tuple[int, str]]] = {}
+        for number, line in numbered_lines(self._text):
+            for gap in itertools.islice(re.finditer(r":?\s+|$", line), 1, MOST_BLANKS_IN_A_NAME):
+                name = "/".join(_parts(_fold(line[: gap.start()])))
+                lines.setdefault(name, []).append((number, line[gap.end() :]))
+        return lines
 
     def _in_any_case(self, stem: str) -> list[MlfEntry]:
         return self._folded.get(_fold(stem), [])
@@ -150,6 +170,10 @@ class _Table(LabelSource):
 
     def forget_use(self) -> None:
         self._taken.clear()
+
+
+def _entry(name: str, said: str, path: str, line: int) -> MlfEntry:
+    return MlfEntry(name, "".join(spell(word) + "\n" for word in plain_words(said)), "", path, line)
 
 
 def _fold(name: str) -> str:
@@ -179,10 +203,27 @@ def _rows(text: str, path: str) -> Iterator[tuple[int, str, str]]:
             yield from _cells(text, mark, columns, lines[0][0], path)
             return
     for form in map(re.compile, _LINES):
-        if all(found := [form.fullmatch(line) for _, line in lines]):
-            for (number, _), each in zip(lines, filter(None, found), strict=True):
-                yield number, (each["name"] or each["quoted"]).strip(), each["text"]
+        found = list(itertools.takewhile(bool, (form.fullmatch(line) for _, line in lines)))
+        if len(rows := [each for each in found if each]) == len(lines):
+            texts = [each["text"] for each in rows]
+            if mark := rows[0].groupdict().get("mark", ""):
+                texts = _column_of_words([text.split(mark) for text in texts], mark)
+            for (number, _), each, said in zip(lines, rows, texts, strict=True):
+                yield number, (each["name"] or each["quoted"]).strip(), said
             return
+
+
+def _column_of_words(rows: list[list[str]], mark: str) -> list[str]:
+    """Without a heading, the transcripts are the column with the most words.
+
+    LJ Speech and LibriTTS spell theirs out in a later one, and other tables add a speaker or times.
+    """
+    if len(set(map(len, rows))) == 1:
+        columns = list(zip(*rows, strict=True))
+        column = max(reversed(columns), key=lambda cells: len(" ".join(cells).split()))
+        if any(" " in cell.strip() for cell in column):
+            return list(column)
+    return [row[-1] if mark == "|" else " ".join(row) for row in rows]
 
 
 def _columns(heading: list[str]) -> tuple[int, int] | None:

@@ -23,7 +23,7 @@ _LIKE_A_NUMBER = re.compile(r"[0-9.]|inf|nan", re.IGNORECASE)
 
 
 def prepare_folder(folder: StrPath, inputs: Iterable[StrPath | None]) -> None:
-    """Find out before the training whether its result can be written, and replaces no input."""
+    """Find out before the training whether its result can be written, and loses no file."""
     try:
         os.makedirs(folder, exist_ok=True)
     except (OSError, ValueError) as error:
@@ -36,6 +36,10 @@ def prepare_folder(folder: StrPath, inputs: Iterable[StrPath | None]) -> None:
         if path is not None and os.path.realpath(path) in outputs:
             cause = "would be replaced by a file of the recogniser"
             raise RevhtkError(cause, path=path, remedy="rename it, or choose another -o")
+    if not os.path.exists(os.path.join(folder, INDEX)):
+        for path in filter(os.path.exists, (os.path.join(folder, name) for name in _NAMES)):
+            cause = "would be replaced, and is not part of a trained recogniser"
+            raise RevhtkError(cause, path=path, remedy="remove it, or choose another -o")
 
 
 def write_folder(

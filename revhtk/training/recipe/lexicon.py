@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 
-from revhtk.errors import RevhtkError, warn
-from revhtk.formats.dictionary import Dictionary, Pronunciation
+from revhtk.errors import RevhtkError, log, warn
+from revhtk.formats.dictionary import Dictionary, Pronunciation, plain_spelling
 from revhtk.language.spelling import Speller
 from revhtk.training.editing.forest import some
 from revhtk.training.recipe.corpus import Transcribed
@@ -28,6 +28,7 @@ PAUSE_WORDS = (
 """These are silence, unless the lexicon gives them other phones."""
 
 _VARIANT = re.compile(r"(?<=.)\(\d+\)\Z")
+_STRESS = re.compile(r"(?<=[A-Za-z])[0-9]\Z|\A[ˈˌ]")
 _NOT_IN_A_MODEL_NAME = re.compile(r"[-+\s]")
 
 
@@ -68,6 +69,30 @@ def whole_word_lexicon(words: Collection[str]) -> Dictionary:
     for word, name in model_names({word for word in words if word not in PAUSE_WORDS}).items():
         lexicon[word] = [Pronunciation(word, (name, SHORT_PAUSE), word)]
     return with_pause_words(lexicon, (START, END, BOUNDARY))
+
+
+def in_one_spelling(recordings: Sequence[Transcribed]) -> list[Transcribed]:
+    """Spell alike the words that differ only in case, or in how an accent or apostrophe is coded.
+
+    The commonest spelling wins, and the first word of a sentence counts only where others tie.
+    """
+    counts: Counter[str] = Counter()
+    for each in recordings:
+        counts.update(each.words + each.words[1:] * len(recordings))
+    usual: dict[str, str] = {}
+    spelt = {
+        word: usual.setdefault(plain_spelling(word).replace("\u2019", "'").casefold(), word)
+        for word, _ in counts.most_common()
+    }
+    if changed := [word for word in spelt if spelt[word] != word]:
+        log.info("%d words are taken for another spelling: %s", len(changed), some(changed))
+    return [Transcribed(entry, tuple(map(spelt.__getitem__, words))) for entry, words in recordings]
+
+
+def has_whole_words(lexicon: Dictionary) -> bool:
+    """Whether each word is a single model, as in ``ONE one``."""
+    spoken = (lexicon[word] for word in lexicon if not is_silent(lexicon, word))
+    return all(len(entry.phones) == 2 for entries in spoken for entry in entries)
 
 
 def _is_pause(phone: str) -> bool:
@@ -124,13 +149,19 @@ def spell_transcripts(recordings: Sequence[Transcribed], lexicon: Dictionary) ->
     return kept
 
 
-def drop_untrained(lexicon: Dictionary, units: Collection[str]) -> None:
-    """Remove, in place, the pronunciations with phones that the training data lack."""
+def drop_untrained(lexicon: Dictionary, units: Collection[str], *, stress: bool) -> None:
+    """Remove, in place, the pronunciations with phones that the training data lack.
+
+    With ``stress``, a vowel such as CMUdict's ``OY2`` first takes a stress or tone that they have.
+    """
     if not (lacking := units_of(lexicon, lexicon) - set(units)):
         return
-    lost = []
+    heard = {_STRESS.sub("", unit): unit for unit in sorted(units, reverse=True) if stress}
+    nearest = {unit: heard.get(_STRESS.sub("", unit), unit) for unit in lacking}
+    lacking, lost = lacking & set(nearest.values()), []
     for word, entries in list(lexicon.items()):
-        lexicon[word] = [entry for entry in entries if lacking.isdisjoint(entry.phones)]
+        mended = (e._replace(phones=tuple(nearest.get(p, p) for p in e.phones)) for e in entries)
+        lexicon[word] = [e for e in dict.fromkeys(mended) if lacking.isdisjoint(e.phones)]
         if not lexicon[word]:
             del lexicon[word]
             lost.append(word)

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from revhtk.errors import RevhtkError, StrPath, warn
-from revhtk.formats.dictionary import Dictionary, read_dictionary
+from revhtk.formats.dictionary import Dictionary
 from revhtk.formats.labels.collections import open_transcripts
 from revhtk.formats.labels.files import LabelSource
+from revhtk.formats.lexicon import read_lexicon
 from revhtk.formats.networks.lattice import Network
 from revhtk.formats.recogniser_folder import RecogniserFolder
 from revhtk.formats.recordings import open_folders
@@ -69,19 +70,22 @@ def train_recogniser(
     A recording that cannot be used is named and left out. The result does not depend on
     ``jobs``.
     """
-    if lexicon is not None and states is not None:
-        raise RevhtkError("--states is for whole-word models", remedy="leave out it or the lexicon")
     if not isinstance(transcripts, LabelSource):
         transcripts = open_transcripts(transcripts)
     entries = open_folders(
         [recordings] if isinstance(recordings, str | os.PathLike) else recordings
     )
-    transcribed, dictionary = _vocabulary(_transcribe(entries, transcripts), lexicon)
+    transcribed = _transcribe(entries, transcripts)
+    # HTK's own labels are taken to the letter, for case may tell one sound from another.
+    if lexicon is None and type(transcripts) is not LabelSource:
+        transcribed = lexicons.in_one_spelling(transcribed)
+    transcribed, dictionary, whole_words = _vocabulary(transcribed, lexicon)
+    if states is not None and not whole_words:
+        raise RevhtkError("--states is for whole-word models", remedy="leave out it or the lexicon")
     network = None if grammar is None else networks.load_grammar(grammar, dictionary)
     config = corpus.choose_front_end([each.entry for each in transcribed], config or Config())
     inputs = (lexicon, grammar, *transcripts.paths, *(each.path for each in config.settings))
     prepare_folder(folder, inputs)
-    whole_words = lexicon is None
     bar = progress(range(stages.PASSES), total=stages.PASSES, unit="pass")
     with tempfile.TemporaryDirectory(prefix="revhtk-") as scratch:
         data, utterances = corpus.extract_corpus(
@@ -135,22 +139,27 @@ def _transcribe(recordings: Sequence[ScriptEntry], source: LabelSource) -> list[
 
 def _vocabulary(
     recordings: list[Transcribed], lexicon: StrPath | None
-) -> tuple[list[Transcribed], Dictionary]:
-    """The recordings in the dictionary's spelling, and the dictionary that they can train."""
+) -> tuple[list[Transcribed], Dictionary, bool]:
+    """The respelt recordings, their dictionary, and whether its models are whole words."""
     written = {word for each in recordings for word in each.words}
     if lexicon is None:
         dictionary = lexicons.whole_word_lexicon(written)
     else:
-        dictionary = lexicons.prepare_lexicon(read_dictionary(lexicon), written)
+        dictionary = lexicons.prepare_lexicon(read_lexicon(lexicon), written)
     recordings = lexicons.spell_transcripts(recordings, dictionary)
     counts = Counter(word for each in recordings for word in each.words)
     if not counts:
         raise RevhtkError("the transcripts hold no words", remedy="write what each recording says")
-    lexicons.drop_untrained(dictionary, lexicons.units_of(dictionary, counts))
-    if lexicon is None and (rare := [word for word in counts if counts[word] < _FEW_EXAMPLES]):
+    if whole_words := lexicons.has_whole_words(dictionary):
+        for entries in dictionary.values():
+            del entries[1:]  # no alignment chooses among them, so they would stay untrained
+    lexicons.drop_untrained(
+        dictionary, lexicons.units_of(dictionary, counts), stress=not whole_words
+    )
+    if whole_words and (rare := [word for word in counts if counts[word] < _FEW_EXAMPLES]):
         cause = f"{len(rare)} words occur too seldom for good models of their own: {some(rare)}"
-        warn(cause, remedy="give a --lexicon, so that words share their phones")
-    return recordings, dictionary
+        warn(cause, remedy="give a --lexicon with blanks between phones, so that words share them")
+    return recordings, dictionary, whole_words
 
 
 def _tune(
