@@ -63,3 +63,13 @@ def test_a_damaged_index_is_explained(sh, old, new, message):
 def test_another_folder_is_no_recogniser(sh):
     assert "has no recogniser.toml" in sh("HViteLite --recogniser flat a.wav", status=1).err
     assert read_recogniser("rec").models == (str(Path("rec/models")),)
+
+
+def test_transcripts_are_found_and_spelt_as_in_training(sh):
+    write("a.txt", "Low, high.\n")
+    sh("HViteLite --recogniser rec -a -l * -i out.mlf a.wav")
+    assert [word for word in words_in("out.mlf", "a") if word != "SIL"] == ["LOW", "HIGH"]
+    write("said", "a Low, high.\n")
+    for name, options in (("one", "--transcripts said"), ("two", "-I words.mlf")):
+        sh(f"HAdaptRev --recogniser rec --method hirsch {options} -w {name} a.wav")
+    assert Path("one").read_bytes() == Path("two").read_bytes()

@@ -57,7 +57,17 @@ def test_only_our_own_textgrids_are_replaced(align):
     assert Path("a.TextGrid").read_text() == corrected
 
 
-@pytest.mark.parametrize("options", ["--format textgrid -l grids", "--format ctm"])
+def test_textgrids_of_one_name_keep_their_subfolders(align, praat):
+    for speaker, name in (("ann", "a"), ("bob/day 2", "c")):
+        record(f"all/{speaker}/take 1.wav", SAID[name], 2000)
+    write("said.txt", f"ann/take 1 {SAID['a']}\nday 2/take 1 {SAID['c']}\n")
+    align("--format textgrid -l grids", "all")
+    for speaker, name in (("ann", "a"), ("bob/day 2", "c")):
+        words = praat(f"grids/{speaker}/take 1.TextGrid").getTier("words").entries
+        assert [each.label for each in words if each.label] == SAID[name].split()
+
+
+@pytest.mark.parametrize("options", ["-z lat -l out -i out.mlf", "--format ctm"])
 def test_two_recordings_of_one_name_are_noticed(align, options):
     record("other/a.wav", SAID["a"], 2000)
     assert "1 of 2 files failed" in align(options, "a.wav other/a.wav", status=1).err

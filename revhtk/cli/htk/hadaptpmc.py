@@ -4,6 +4,7 @@ import click
 
 from revhtk.cli.options.models import model_input_options, model_output_options, saves_binary
 from revhtk.cli.options.recogniser import recogniser_command
+from revhtk.cli.options.search import pause_option
 from revhtk.cli.options.standard import Real, Standard
 
 
@@ -26,7 +27,7 @@ from revhtk.cli.options.standard import Real, Standard
     help="The speech's level above the training speech.  [default: measured with -S, else 0]",
 )
 @click.option("--grand-variance", is_flag=True, help="Give all Gaussians the variance of speech.")
-@click.option("--pause", "pauses", multiple=True, metavar="NAME", help="A pause model (sil, sp).")
+@pause_option
 @click.argument("hmm_list", metavar="HMMLIST")
 @click.argument("files", nargs=-1, metavar="[FILE]...")
 def command(
@@ -55,7 +56,7 @@ def command(
     Examples:
       HAdaptPMC -C hcopy.cfg -H clean.mmf -w noisy.mmf --noise fan.wav hmmlist
       HAdaptPMC -C hcopy.cfg -H clean.mmf -w noisy.mmf -S kitchen.scp hmmlist
-      HAdaptPMC --recogniser mine -w noisy.mmf -S kitchen.scp
+      HAdaptPMC --recogniser rec -w noisy.mmf -S kitchen.scp
     """
     if output_file is None and output_folder is None:
         raise click.UsageError("say where the models go, with -w MMF or -M DIR")

@@ -13,7 +13,15 @@ from revhtk.cli.options.models import (
     saves_binary,
 )
 from revhtk.cli.options.recogniser import is_from_folder, recogniser_command
-from revhtk.cli.options.standard import Numbers, Real, Standard, jobs_option
+from revhtk.cli.options.search import (
+    SCALE,
+    beams_option,
+    load_transcripts,
+    pause_option,
+    session_option,
+    transcript_options,
+)
+from revhtk.cli.options.standard import Real, Standard, jobs_option
 from revhtk.errors import Failures
 
 if TYPE_CHECKING:
@@ -22,11 +30,10 @@ if TYPE_CHECKING:
     from revhtk.models.modelset import ModelSet
     from revhtk.search.recogniser import Recogniser
 
-_FOR_TRANSCRIPTS = ("mlf_paths", "label_folder", "label_extension", "boundary")
+_FOR_TRANSCRIPTS = ("mlf_paths", "label_folder", "label_extension", "transcripts", "boundary")
 _FOR_RECORDINGS = (
     *_FOR_TRANSCRIPTS, "dictionary", "network", "mask", "beams", "penalty", "grammar_scale",
 )  # fmt: skip
-_SCALE = Real(-1e6, 1e6)
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,7 @@ class Options:
     mlf_paths: tuple[str, ...]
     label_folder: str | None
     label_extension: str
+    transcripts: str | None
     boundary: str | None
     beams: tuple[float, ...] | None
     penalty: float
@@ -72,21 +80,16 @@ class Options:
 @click.option("--t60", type=Real(0, 10), metavar="SECONDS", help="The reverberation time.")
 @click.option("--dict", "dictionary", metavar="DICT", help="The dictionary, for recordings.")
 @click.option("--net", "network", metavar="WDNET", help="Recognise the recordings through this.")
-@click.option("-I", "mlf_paths", multiple=True, metavar="MLF", help="Align these transcripts.")
-@click.option("-L", "label_folder", metavar="DIR", help="Find transcripts here.")
-@click.option("-X", "label_extension", default="lab", metavar="EXT", help="Their extension (lab).")
+@transcript_options
 @click.option(
     "-b", "boundary", metavar="WORD",
     help="Put WORD at both ends of a transcript.  [default: an optional pause]",
 )  # fmt: skip
-@click.option("-h", "mask", metavar="MASK", help="Files that agree in its % form a session.")
-@click.option(
-    "-t", "beams", type=Numbers(3), metavar="F [STEP LIMIT]",
-    help="Prune with this beam; widen it in steps for an alignment that fails.",
-)  # fmt: skip
-@click.option("-p", "penalty", type=_SCALE, default=0.0, help="Add this for each word (0).")
-@click.option("-s", "grammar_scale", type=_SCALE, default=1.0, help="Scale the grammar (1).")
-@click.option("--pause", "pauses", multiple=True, metavar="NAME", help="A pause model (sil, sp).")
+@session_option
+@beams_option()
+@click.option("-p", "penalty", type=SCALE, default=0.0, help="Add this for each word (0).")
+@click.option("-s", "grammar_scale", type=SCALE, default=1.0, help="Scale the grammar (1).")
+@pause_option
 @jobs_option
 @click.argument("hmm_list", metavar="HMMLIST")
 @click.argument("files", nargs=-1, metavar="[FILE]...")
@@ -102,7 +105,7 @@ def command(standard: Standard, **values: Any) -> None:
       HAdaptRev -C hcopy.cfg -H clean.mmf -w room.mmf --t60 0.4 hmmlist
       HAdaptRev -C hcopy.cfg -H clean.mmf -w room.mmf -S room.scp \\
           --dict dict --net wdnet -h '*%%%_????.*' hmmlist
-      HAdaptRev --recogniser mine -w room.mmf -S room.scp
+      HAdaptRev --recogniser rec -w room.mmf -S room.scp
     """
     options = Options(**values)
     _check_usage(options, bool(options.files or standard.scripts))
@@ -170,7 +173,6 @@ def _options_among(names: tuple[str, ...]) -> str:
 
 
 def _check_usage(options: Options, has_recordings: bool) -> None:
-    beams = options.beams or (0.0,)
     if options.output_file is None and options.output_folder is None:
         problem = "say where the models go, with -w MMF or -M DIR"
     elif (options.t60 is not None) == has_recordings:
@@ -185,8 +187,6 @@ def _check_usage(options: Options, has_recordings: bool) -> None:
         problem = f"{idle} can be used only with transcripts, not with --net"
     elif has_recordings and options.network is None and not _options_among(_FOR_TRANSCRIPTS):
         problem = "recordings need --net or transcripts (-I)"
-    elif len(beams) == 2 or min(beams) < 0:
-        problem = "-t takes a beam, or a beam, a step and a limit, none negative"
     else:
         return
     raise click.UsageError(problem)
@@ -200,7 +200,7 @@ def _recogniser(
     pauses: tuple[str, ...],
 ) -> "Recogniser":
     from revhtk.cli.options.adaptation import add_pause_word
-    from revhtk.formats.labels.files import LabelSource, LabelStyle
+    from revhtk.formats.labels.files import LabelStyle
     from revhtk.formats.networks.lattice import read_network
     from revhtk.search.recogniser import Recogniser
     from revhtk.search.settings import SearchSettings
@@ -209,11 +209,13 @@ def _recogniser(
     if options.network is not None:
         network = read_network(options.network)
     else:
-        transcripts = LabelSource(
+        transcripts = load_transcripts(
             options.mlf_paths,
-            folder=options.label_folder,
-            extension=options.label_extension,
+            options.label_folder,
+            options.label_extension,
+            options.transcripts,
             style=LabelStyle.from_config(config),
+            dictionary=dictionary,
         )
         boundary = boundary or add_pause_word(dictionary, models, pauses)
     beam, step, limit = (*(options.beams or ()), 0.0, 0.0, 0.0)[:3]

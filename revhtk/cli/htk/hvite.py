@@ -7,6 +7,14 @@ import click
 from revhtk.cli.htk.hvite_options import Options
 from revhtk.cli.options.models import load_listed_models, model_input_options
 from revhtk.cli.options.recogniser import is_from_folder, recogniser_command
+from revhtk.cli.options.search import (
+    SCALE,
+    beams_option,
+    load_transcripts,
+    pause_option,
+    session_option,
+    transcript_options,
+)
 from revhtk.cli.options.standard import Numbers, Real, Standard, jobs_option, no_effect
 from revhtk.cli.options.transforms import decoding_transform_options
 from revhtk.errors import RevhtkError, warn
@@ -19,7 +27,7 @@ if TYPE_CHECKING:
     from revhtk.formats.settings.config import Config
     from revhtk.search.recogniser import Recogniser, SearchSettings
 
-_SCALE, _BEAM = Real(-1e6, 1e6), Real(min=0)
+_BEAM = Real(min=0)
 
 
 @recogniser_command()
@@ -30,14 +38,8 @@ _SCALE, _BEAM = Real(-1e6, 1e6), Real(min=0)
 )  # fmt: skip
 @click.option("-a", "align", is_flag=True, help="Align the transcripts (the default without -w).")
 @click.option("-b", "boundary", metavar="WORD", help="Put WORD at both ends of a transcript.")
-@click.option("-I", "mlf_paths", multiple=True, metavar="MLF", help="Load transcripts.")
-@click.option("-L", "input_folder", metavar="DIR", help="Find transcripts or networks here.")
-@click.option("-X", "input_extension", default="lab", metavar="EXT", help="Their extension (lab).")
+@transcript_options
 @click.option("-G", "label_format", metavar="FMT", help="The format of the transcripts.")
-@click.option(
-    "--transcripts", metavar="PATH",
-    help="Align these: lines of a name and its words, an MLF, or a folder with a file each.",
-)  # fmt: skip
 @click.option("-F", "source_format", metavar="FMT", help="The format of the recordings.")
 @click.option("-i", "output_mlf", metavar="MLF", help="Write all results into one MLF.")
 @click.option("-l", "output_folder", metavar="DIR", help="The folder in the results' names.")
@@ -60,18 +62,15 @@ _SCALE, _BEAM = Real(-1e6, 1e6), Real(min=0)
     "-o", "letters", multiple=True, metavar="NCSTWMX",
     help="N scores a frame, C centred times; no S scores, T times, W words, M models, X contexts.",
 )  # fmt: skip
-@click.option(
-    "-t", "beams", type=Numbers(3), metavar="F [STEP LIMIT]",
-    help="Prune with this beam; widen it in steps for an alignment that fails.",
-)  # fmt: skip
+@beams_option()
 @click.option("-v", "word_beam", type=_BEAM, default=0.0, help="Prune word ends with this beam.")
 @click.option(
     "-u", "max_active", type=click.IntRange(0, 10**9), default=0, metavar="N",
     help="Keep at most N models active.",
 )  # fmt: skip
-@click.option("-p", "penalty", type=_SCALE, default=0.0, help="Add this for each word (0).")
-@click.option("-s", "grammar_scale", type=_SCALE, default=1.0, help="Scale the grammar (1).")
-@click.option("-r", "pronunciation_scale", type=_SCALE, default=1.0, help="Scale pronunciations.")
+@click.option("-p", "penalty", type=SCALE, default=0.0, help="Add this for each word (0).")
+@click.option("-s", "grammar_scale", type=SCALE, default=1.0, help="Scale the grammar (1).")
+@click.option("-r", "pronunciation_scale", type=SCALE, default=1.0, help="Scale pronunciations.")
 @click.option(
     "-n", "n_best", type=Numbers(2), metavar="TOKENS [N]",
     help="Keep TOKENS paths in each state, and write the N best sentences.",
@@ -90,8 +89,8 @@ _SCALE, _BEAM = Real(-1e6, 1e6), Real(min=0)
     help="Score with this network from HAdaptNN, alone or with --adapt auto.",
 )  # fmt: skip
 @decoding_transform_options
-@click.option("-h", "mask", metavar="MASK", help="Files that agree in its % form a session.")
-@click.option("--pause", "pauses", multiple=True, metavar="NAME", help="A pause model (sil, sp).")
+@session_option
+@pause_option
 @click.option(
     "--save-durations", metavar="FILE",
     help="Write the results' durations by position in the string, for the key DURATIONS.",
@@ -129,7 +128,7 @@ def command(standard: Standard, **values: Any) -> None:
         outcomes = options.transforms.recognise(context, entries, standard.config, mask, jobs)
     else:
         outcomes = recognise(context, entries, method=options.method, mask=mask, jobs=jobs)
-    write_results(outcomes, len(entries), context, options, bool(standard.trace & 1))
+    write_results(outcomes, entries, context, options, bool(standard.trace & 1))
 
 
 def _recordings(options: Options, scripts: "Sequence[str]") -> "list[ScriptEntry]":
@@ -204,7 +203,7 @@ def _settings(options: Options, config: "Config") -> "SearchSettings":
 
 def _recogniser(options: Options, config: "Config") -> "Recogniser":
     from revhtk.formats.dictionary import read_dictionary
-    from revhtk.formats.labels.files import LabelSource, LabelStyle
+    from revhtk.formats.labels.files import LabelStyle
     from revhtk.formats.networks.lattice import NetworkFiles, read_network
     from revhtk.search.recogniser import Recogniser
 
@@ -220,15 +219,17 @@ def _recogniser(options: Options, config: "Config") -> "Recogniser":
     if options.network:
         network = read_network(options.network)
         return Recogniser(models, dictionary, network=network, settings=settings)
-    folder, extension = options.input_folder, options.input_extension
+    folder, extension = options.label_folder, options.label_extension
     if options.network is not None:
         networks = NetworkFiles(folder, extension)
         return Recogniser(models, dictionary, networks=networks, settings=settings)
     style = LabelStyle.from_config(config, options.label_format)
-    transcripts = LabelSource(options.mlf_paths, folder=folder, extension=extension, style=style)
-    if options.transcripts is not None:
-        from revhtk.formats.labels.collections import open_transcripts
-        from revhtk.language.spelling import SpeltTranscripts
-
-        transcripts = SpeltTranscripts(open_transcripts(options.transcripts, style), dictionary)
+    transcripts = load_transcripts(
+        options.mlf_paths,
+        folder,
+        extension,
+        options.transcripts,
+        style=style,
+        dictionary=dictionary,
+    )
     return Recogniser(models, dictionary, transcripts=transcripts, settings=settings)

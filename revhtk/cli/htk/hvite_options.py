@@ -30,8 +30,8 @@ class Options:
     align: bool
     boundary: str | None
     mlf_paths: tuple[str, ...]
-    input_folder: str | None
-    input_extension: str
+    label_folder: str | None
+    label_extension: str
     label_format: str | None
     transcripts: str | None
 
@@ -96,15 +96,11 @@ class Options:
 
     def _check_search(self) -> None:
         beams = self.beams or (0.0,)
-        if len(beams) == 2 or min(beams) < 0:
-            raise click.UsageError("-t takes a beam, or a beam, a step and a limit, none negative")
         tokens, sentences = self._n_best
         if tokens % 1 or sentences % 1 or not (0 <= tokens <= MAX_TOKENS and 1 <= sentences < 1e6):
             raise click.UsageError(f"-n takes up to {MAX_TOKENS} tokens, and a number of sentences")
-        if self.transcripts is not None and (
-            self.network is not None or self.mlf_paths or self.input_folder
-        ):
-            raise click.UsageError("--transcripts takes the place of -w, -I and -L")
+        if self.transcripts is not None and self.network is not None:
+            raise click.UsageError("--transcripts takes the place of -w")
         if self.network is not None:
             if self.align or self.boundary is not None:
                 warn("-a and -b are for alignment, and have no effect with -w")
@@ -124,6 +120,8 @@ class Options:
         if self.lattice_extension:
             if self.output_folder == "*":
                 raise click.UsageError("-z writes files, so -l must name a folder")
+            if self.lattice_extension == self.extension and self.output_mlf is None:
+                raise click.UsageError("-z and -y would give the lattices and the labels one name")
             if aligned:
                 warn("lattices hold no alignments, so -m and -f change only the labels")
             if self.sentences > 1:

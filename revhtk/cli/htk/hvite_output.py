@@ -1,6 +1,7 @@
 """What HViteLite writes and prints for the outcomes of a run."""
 
-from collections.abc import Callable, Iterable, Iterator
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from revhtk.adapt.context import Context, Outcome
@@ -32,16 +33,47 @@ from revhtk.search.viterbi import NoPathError
 _Write = Callable[[Outcome, Hypothesis], None]
 
 
+class _Names:
+    """The files that belong to one recording each."""
+
+    def __init__(self, entries: Sequence[ScriptEntry], options: Options) -> None:
+        self._folder = options.output_folder
+        self._owners: dict[str, ScriptEntry] = {}
+        self._root: str | None = None
+        if options.output_format == "textgrid" and self._folder is not None:
+            # Corpora often number each speaker's files alike, so -l then gets their subfolders.
+            paths = {os.path.abspath(entry.logical) for entry in entries}
+            if len({output_name(path, "", "") for path in paths}) < len(paths):
+                self._root = os.path.commonpath(list(map(os.path.dirname, paths)))
+
+    def take(self, entry: ScriptEntry, extension: str) -> str:
+        """The name of a recording's file, unless that is another's already."""
+        folder = self._folder
+        if folder is not None and self._root is not None:
+            below = os.path.relpath(os.path.dirname(os.path.abspath(entry.logical)), self._root)
+            folder = os.path.normpath(os.path.join(folder, below))
+        path = output_name(entry.logical, folder, extension)
+        if (first := self._owners.setdefault(os.path.abspath(path), entry)) != entry:
+            cause = f"is the result of {first.physical}, and would be that of {entry.physical} too"
+            raise RevhtkError(cause, path=path, remedy="rename one, or list it as NAME=FILE")
+        return path
+
+
 def write_results(
-    outcomes: Iterable[Outcome], total: int, context: Context, options: Options, trace: bool
+    outcomes: Iterable[Outcome],
+    entries: Sequence[ScriptEntry],
+    context: Context,
+    options: Options,
+    trace: bool,
 ) -> None:
     """Write labels, lattices and durations as the options ask; name each failure."""
-    failures, without_path = Failures(), 0
+    failures, without_path, total = Failures(), 0, len(entries)
+    names = _Names(entries, options)
     missing: set[str] = set()
     durations = DurationCounts(context.models, context.pauses)
     if trace:
         print(*describe_task(context.recogniser), sep="\n")
-    with _WRITERS[options.output_format](context, options) as write:
+    with _WRITERS[options.output_format](context, options, names) as write:
         for outcome in outcomes if trace else progress(outcomes, total=total):
             name, hypothesis, error = outcome.entry.logical, outcome.hypothesis, outcome.error
             if trace:
@@ -64,7 +96,8 @@ def write_results(
             try:
                 write(outcome, hypothesis)
                 if hypothesis.lattice and options.lattice_extension:
-                    _write_lattice(hypothesis.lattice, outcome, context, options)
+                    path = names.take(outcome.entry, options.lattice_extension)
+                    _write_lattice(path, hypothesis.lattice, outcome, context, options)
             except RevhtkError as unwritten:
                 failures.add(unwritten)
     if options.save_durations and failures.count + without_path < total:
@@ -78,12 +111,8 @@ def write_results(
         raise RevhtkError("no file has a path through its network")
 
 
-def _result_name(outcome: Outcome, options: Options) -> str:
-    return output_name(outcome.entry.logical, options.output_folder, options.extension)
-
-
 @contextmanager
-def _labels(context: Context, options: Options) -> Iterator[_Write]:
+def _labels(context: Context, options: Options, _: _Names) -> Iterator[_Write]:
     form = LabelFormat(options.show_models, options.show_states, "".join(options.letters))
     sentences = 1 if options.lattice_extension else options.sentences
 
@@ -93,22 +122,18 @@ def _labels(context: Context, options: Options) -> Iterator[_Write]:
             if hypothesis.lattice and sentences > 1
             else [to_labels(hypothesis, context.models, outcome.period, form)]
         )
-        writer.write(_result_name(outcome, options), *alternatives)
+        name = output_name(outcome.entry.logical, options.output_folder, options.extension)
+        writer.write(name, *alternatives)
 
     with LabelWriter(options.output_mlf) as writer:
         yield write
 
 
 @contextmanager
-def _textgrids(context: Context, options: Options) -> Iterator[_Write]:
-    written: dict[str, ScriptEntry] = {}
-
+def _textgrids(context: Context, options: Options, names: _Names) -> Iterator[_Write]:
     def write(outcome: Outcome, hypothesis: Hypothesis) -> None:
-        check_replaceable(path := _result_name(outcome, options))
         entry = outcome.entry
-        if (first := written.setdefault(path, entry)) != entry:
-            cause = f"is the result of {first.physical}, and would be that of {entry.physical} too"
-            raise RevhtkError(cause, path=path, remedy="leave out -l, or rename one")
+        check_replaceable(path := names.take(entry, options.extension))
         source = open_source(entry.physical, context.front_end.config, entry.span)
         length = len(source) * source.period / 1e7 if isinstance(source, Recording) else 0.0
         write_textgrid(path, to_tiers(hypothesis, outcome.period, context.pauses), length)
@@ -117,7 +142,7 @@ def _textgrids(context: Context, options: Options) -> Iterator[_Write]:
 
 
 @contextmanager
-def _ctm(context: Context, options: Options) -> Iterator[_Write]:
+def _ctm(context: Context, options: Options, names: _Names) -> Iterator[_Write]:
     """One sorted file or printed list; with ``-l`` alone, a file for each recording."""
     texts: dict[str, str] = {}
     apart = options.output_mlf is None and options.output_folder is not None
@@ -131,12 +156,12 @@ def _ctm(context: Context, options: Options) -> Iterator[_Write]:
         tiers = to_tiers(hypothesis, outcome.period, context.pauses)
         texts[name] = format_ctm(name, tiers["phones" if options.show_models else "words"])
         if apart:
-            write_text(_result_name(outcome, options), texts[name])
+            write_text(names.take(outcome.entry, options.extension), texts[name], kind="CTM")
 
     yield write
     whole = "".join(texts[name] for name in sorted(texts))
     if options.output_mlf is not None:
-        write_text(options.output_mlf, whole)
+        write_text(options.output_mlf, whole, kind="CTM")
     elif not apart:
         print(whole, end="")
 
@@ -145,7 +170,7 @@ _WRITERS = {"htk": _labels, "textgrid": _textgrids, "ctm": _ctm}
 
 
 def _write_lattice(
-    lattice: WordLattice, outcome: Outcome, context: Context, options: Options
+    path: str, lattice: WordLattice, outcome: Outcome, context: Context, options: Options
 ) -> None:
     header = [
         f"UTTERANCE={escape(outcome.entry.logical)}",
@@ -154,6 +179,5 @@ def _write_lattice(
         "acscale=1.00  ",
         f"vocab={escape(context.recogniser.dictionary.path)}",
     ]
-    path = output_name(outcome.entry.logical, options.output_folder, options.lattice_extension)
     dictionary = context.recogniser.dictionary
     write_lattice(path, lattice, dictionary, outcome.period, header, options.lattice_fields)

@@ -1,0 +1,92 @@
+"""The options of the tools that recognise or align recordings: transcripts, beams and pauses."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+from click.core import ParameterSource
+
+from revhtk.cli.options.standard import Numbers, Real
+
+if TYPE_CHECKING:
+    from revhtk.formats.dictionary import Dictionary
+    from revhtk.formats.labels.files import LabelSource, LabelStyle
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+SCALE = Real(-1e6, 1e6)
+
+pause_option = click.option(
+    "--pause", "pauses", multiple=True, metavar="NAME",
+    help="A pause model, if yours have unusual names; repeat it for several.",
+)  # fmt: skip
+session_option = click.option(
+    "-h", "mask", metavar="MASK",
+    help="Files that agree in the % characters of MASK form a session.",
+)  # fmt: skip
+
+
+def _check_beams(
+    _: click.Context, __: click.Parameter, beams: tuple[float, ...] | None
+) -> tuple[float, ...] | None:
+    if beams and (len(beams) == 2 or min(beams) < 0):
+        raise click.UsageError("-t takes a beam, or a beam, a step and a limit, none negative")
+    return beams
+
+
+def beams_option(
+    text: str = "Prune with this beam; widen it in steps for an alignment that fails.",
+) -> Callable[[Command], Command]:
+    """``-t``, passed as ``beams``."""
+    return click.option(
+        "-t", "beams", type=Numbers(3), metavar="F [STEP LIMIT]", callback=_check_beams, help=text
+    )
+
+
+def transcript_options(command: Command) -> Command:
+    """``-I -L -X --transcripts``, passed as the arguments of `load_transcripts`."""
+    for option in (
+        click.option(
+            "--transcripts", metavar="PATH",
+            help="Or take them from lines of a name and its words, or a folder with a file each.",
+        ),
+        click.option(
+            "-X", "label_extension", default="lab", metavar="EXT", help="Their extension (lab)."
+        ),
+        click.option("-L", "label_folder", metavar="DIR", help="Find their files here."),
+        click.option("-I", "mlf_paths", multiple=True, metavar="MLF", help="Load transcripts."),
+    ):  # fmt: skip
+        command = option(command)
+    return command
+
+
+def load_transcripts(
+    mlf_paths: Sequence[str],
+    label_folder: str | None,
+    label_extension: str,
+    transcripts: str | None,
+    *,
+    style: "LabelStyle",
+    dictionary: "Dictionary",
+) -> "LabelSource":
+    """The transcripts that `transcript_options` name.
+
+    With ``--transcripts`` or ``--recogniser`` they are found and spelt as ``revhtk train`` does.
+    """
+    from revhtk.formats.labels.files import LabelSource
+
+    context = click.get_current_context()
+    has_extension = context.get_parameter_source("label_extension") == ParameterSource.COMMANDLINE
+    as_in_htk = bool(mlf_paths or label_folder or has_extension)
+    if transcripts is not None and as_in_htk:
+        raise click.UsageError("--transcripts takes the place of -I, -L and -X")
+    source = LabelSource(mlf_paths, folder=label_folder, extension=label_extension, style=style)
+    if transcripts is None and not context.meta.get("folder"):
+        return source
+
+    from revhtk.formats.labels.collections import open_transcripts
+    from revhtk.language.spelling import SpeltTranscripts
+
+    return SpeltTranscripts(
+        source if as_in_htk else open_transcripts(transcripts, style), dictionary
+    )
