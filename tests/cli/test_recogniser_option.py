@@ -73,3 +73,8 @@ def test_transcripts_are_found_and_spelt_as_in_training(sh):
     for name, options in (("one", "--transcripts said"), ("two", "-I words.mlf")):
         sh(f"HAdaptRev --recogniser rec --method hirsch {options} -w {name} a.wav")
     assert Path("one").read_bytes() == Path("two").read_bytes()
+
+
+def test_adaptation_keeps_the_clean_models_of_the_folder(sh):
+    assert "is an input" in sh("HAdaptRev --recogniser rec --t60 0.4 -M rec", status=1).err
+    assert Path("rec/models").read_bytes() == Path("models").read_bytes()

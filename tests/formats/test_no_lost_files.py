@@ -112,3 +112,23 @@ def test_a_miscounted_header_gets_a_warning_as_htk_goes_on(sh, keys):
     sh("HCopyLite -C cfg a.wav k.mfc")
     Path("x.mfc").write_bytes(Path("k.mfc").read_bytes()[:-14])
     assert "truncated" in sh("HListLite -r x.mfc", status=1).err
+
+
+@pytest.mark.parametrize("name", ["words.mlf", "scp", "models", "cfg", "dict", "list", "link"])
+@pytest.mark.parametrize("options", ["-i {}", "--format ctm -i {}", "-i x --save-durations {}"])
+def test_no_result_replaces_an_input(sh, name, options):
+    os.symlink("words.mlf", "link")
+    before = Path(name).read_bytes()
+    line = f"{ALIGN} -I words.mlf -S scp {options.format(name)} dict list"
+    assert f"{name}: is an input" in sh(line, status=1).err
+    assert Path(name).read_bytes() == before
+
+
+def test_editors_still_work_in_place(sh):
+    write("mix.hed", "MU 2 {*.state[2].mix}\nCO list\n")
+    sh("HHEdLite -H models mix.hed list")
+    assert "<NUMMIXES> 2" in Path("models").read_text()
+    write("rename.led", "RE BASS LOW\n")
+    sh("HLEdLite -i words.mlf rename.led words.mlf")
+    assert "BASS" in Path("words.mlf").read_text()
+    assert "is an input" in sh("HLEdLite -i rename.led rename.led words.mlf", status=1).err

@@ -1,11 +1,12 @@
 """``revhtk train``."""
 
+import os
 import shlex
 
 import click
 
 from revhtk.cli.options.standard import Standard, htk_command, jobs_option
-from revhtk.errors import BatchError
+from revhtk.errors import BatchError, RevhtkError
 
 
 @htk_command()
@@ -53,14 +54,15 @@ def command(
     """
     if not audio and not standard.scripts:
         raise click.UsageError("name the recordings with --audio or -S")
+    for path in audio:
+        if not os.path.exists(path):
+            raise RevhtkError("no such folder", path=path, remedy="name that of the recordings")
 
-    from revhtk.formats.audio.folders import list_recordings
     from revhtk.formats.script import gather_entries
     from revhtk.training.recipe.train import train_recogniser
 
-    found = [path for each in audio for path in list_recordings(each)]
     trained = train_recogniser(
-        [*found, *gather_entries((), standard.scripts)],
+        [*audio, *gather_entries((), standard.scripts)],
         transcripts,
         folder,
         lexicon=lexicon,

@@ -26,6 +26,7 @@ Block = tuple[np.ndarray, int, bool]
 """Samples (samples, channels) with a full scale of 1, their rate, and whether they had 16 bits."""
 
 _BLOCK = 1 << 18
+_LOUDEST_MP3 = 8.0  # of full scale, which clipped music exceeds a little
 _STDERR_LOCK = threading.Lock()
 _OGG_FIRST_PAGE = re.compile(rb"OggS\0\x02\0{8}....\0{4}", re.DOTALL)
 _OGG_PAGE = re.compile(rb"OggS\0")
@@ -89,7 +90,7 @@ def _libsndfile_blocks(content: Content, kind: AudioFormat) -> Iterator[Block]:
                 cause = f"is truncated: its last {missing} frames of MP3 are missing"
                 raise content.error(cause, "copy or make it again")
             blocks = _read_to_end(content, io.BytesIO(part), trust_length=False)
-            yield from _without_printing(blocks, content)
+            yield from _watched_mp3(blocks, content)
     elif kind == OGG:
         for link in _ogg_links(content[:]):
             yield from _read_to_end(content, io.BytesIO(link))
@@ -106,10 +107,11 @@ def _libsndfile_blocks(content: Content, kind: AudioFormat) -> Iterator[Block]:
             yield from _read_to_end(content, os.dup(raw.fileno()))
 
 
-def _without_printing(blocks: Iterator[Block], content: Content) -> Iterator[Block]:
-    """libmpg123 prints its complaints itself, without the file's name, so they are caught."""
+def _watched_mp3(blocks: Iterator[Block], content: Content) -> Iterator[Block]:
+    """Warn of damage, which libmpg123 prints without the file's name, or decodes as a bang."""
     import tempfile
 
+    is_wild = False
     with tempfile.TemporaryFile() as said:
         while True:
             with _STDERR_LOCK:
@@ -122,10 +124,11 @@ def _without_printing(blocks: Iterator[Block], content: Content) -> Iterator[Blo
                     os.close(own)
             if block is None:
                 break
-            yield block
+            is_wild = is_wild or not np.abs(block[0]).max() <= _LOUDEST_MP3
+            yield (np.nan_to_num(block[0]).clip(-1, 1), *block[1:]) if is_wild else block
         said.seek(0)
-        if damage := re.search(r"(?i)error: (.*)", said.read(1 << 16).decode(errors="replace")):
-            warn(f"has damaged frames of MP3 ({damage[1][:100].strip()})", path=content.path)
+        if is_wild or b"error:" in said.read(1 << 16):
+            warn("has damaged frames of MP3", path=content.path, remedy="listen to it")
 
 
 def _ogg_links(raw: bytes) -> list[bytes]:
