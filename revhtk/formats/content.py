@@ -23,13 +23,16 @@ class Content:
         if through:
             self._whole, self._piped = through.read(self.path), True
         else:
-            with open_input(path) as file:
+            with open_input(path, 0) as file:
                 self._size = os.fstat(file.fileno()).st_size
                 self._piped = not self._size
                 if self._piped:
                     self._whole = read_to_end(file, path)
+                elif self._size <= read_whole_up_to:
+                    whole = file.read(self._size)
+                    self._whole = whole if len(whole) == self._size else whole + file.read()
                 else:
-                    self._whole = file.read() if self._size <= read_whole_up_to else None
+                    self._whole = None
         if self._whole is not None:
             self._size = len(self._whole)
         if not self._size:

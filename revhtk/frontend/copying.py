@@ -10,7 +10,7 @@ import numpy as np
 
 from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.audio.files import Audio, write_htk_audio, write_wav
-from revhtk.formats.files import atomic_output, refuse_to_replace_recording
+from revhtk.formats.files import atomic_output, create_at_once, refuse_to_replace_recording
 from revhtk.formats.filters import find_filter
 from revhtk.formats.parameters import Parameters, encode_parameters
 from revhtk.formats.script import ScriptEntry, parse_entry, script_names
@@ -165,8 +165,11 @@ class Copier:
     def _write(self, copy: Copy, joined: Audio | Iterable[bytes]) -> None:
         config, target = self.front_end.config, copy.target
         if not isinstance(joined, Audio):
-            with atomic_output(target, find_filter("HPARMOFILTER", config)) as file:
-                file.writelines(joined)
+            through = find_filter("HPARMOFILTER", config)
+            is_plain = isinstance(joined, list) and not through
+            if not (is_plain and create_at_once(target, b"".join(joined))):
+                with atomic_output(target, through) as file:
+                    file.writelines(joined)
             return
         through = find_filter("HWAVEOFILTER", config)
         _keep_other_recording(target, self.target_format)

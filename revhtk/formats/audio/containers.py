@@ -16,6 +16,8 @@ UNSET_LENGTH = 0x7F000000
 _WAV_CODINGS = {1: "pcm", 3: "float", 6: "alaw", 7: "ulaw"}
 _EXTENSIBLE = 0xFFFE
 _WIDTHS = {"pcm": (1, 2, 3, 4), "unsigned": (1,), "float": (4, 8), "alaw": (1,), "ulaw": (1,)}
+_USUAL_WAV = re.compile(rb"(?s)RIFF.{4}WAVEfmt \x10\0{3}\x01\0\x01\0.{8}\x02\0\x10\0data.{4}")
+"""One channel of 16 bits, and no other chunks."""
 _NIST_FIELD = re.compile(rb"^(\w+)[ \t]+-\w+[ \t]+([^\r\n]*)", re.MULTILINE)
 
 
@@ -43,6 +45,10 @@ def _checked(content: Content, layout: Layout) -> Layout:
 
 def wav_layout(content: Content) -> Layout | None:
     """Read a RIFF, RIFX or RF64 header. None if the samples are compressed."""
+    if usual := _USUAL_WAV.match(content[:44]):
+        rate, size = struct.unpack("<24xI12xI", usual[0])
+        if rate and 0 < size <= len(content) - 44:
+            return Layout("WAV", 44, size // 2, 1e7 / rate)
     order = ">" if content[:4] == b"RIFX" else "<"
     chunks: dict[bytes, tuple[int, int]] = {}
     at = 12
