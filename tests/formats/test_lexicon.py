@@ -1,6 +1,11 @@
 """Lexicons in the forms in which they are published."""
 
+import contextlib
+import random
+
 import pytest
+from support.fuzz_campaign import damage
+from support.labels import SAVED
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.lexicon import read_lexicon
@@ -52,3 +57,23 @@ def test_marks_that_belong_to_a_word_or_a_phone(tmp_path, text, word, phones):
 def test_a_bad_line_is_named(tmp_path):
     with pytest.raises(RevhtkError, match=r"lexicon:3: the probability of b is 1\.5"):
         phones_in(tmp_path, "# words\na a\nb 1.5 b\n")
+
+
+@pytest.mark.parametrize("way", ["cr", "mark", "utf-16", "padded", "no last newline"])
+def test_it_reads_the_same_however_it_was_saved(tmp_path, way):
+    for text in FORMS.values():
+        expected = phones_in(tmp_path, text)
+        (tmp_path / "saved").write_bytes(SAVED[way](text.replace("\r", "")))
+        lexicon = read_lexicon(tmp_path / "saved")
+        assert {w: [" ".join(each.phones) for each in lexicon[w]] for w in lexicon} == expected
+
+
+def test_damage_gives_sound_entries_or_a_clear_error(tmp_path):
+    rng, read = random.Random(0), 0
+    for text in [*FORMS.values()] * 100:
+        (tmp_path / "lexicon").write_bytes(damage(text.encode(), rng))
+        with contextlib.suppress(RevhtkError):
+            entries = [each for own in read_lexicon(tmp_path / "lexicon").values() for each in own]
+            assert all(each.word and all(each.phones) for each in entries)
+            read += 1
+    assert read > 500

@@ -132,3 +132,11 @@ def test_editors_still_work_in_place(sh):
     sh("HLEdLite -i words.mlf rename.led words.mlf")
     assert "BASS" in Path("words.mlf").read_text()
     assert "is an input" in sh("HLEdLite -i rename.led rename.led words.mlf", status=1).err
+
+
+def test_simulate_takes_a_folder_but_does_not_write_into_it(sh):
+    os.makedirs("sets/clean")
+    shutil.copy("a.wav", "sets/clean")
+    assert "lies in the folder" in sh("simulate sets/clean -o sets --name clean", status=1).err
+    sh("simulate sets/clean -o sets --name copy")
+    assert Path("sets/copy/a.wav").read_bytes() == Path("a.wav").read_bytes()

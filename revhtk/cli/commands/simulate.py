@@ -55,13 +55,15 @@ def command(
 ) -> None:
     """Put clean recordings into rooms, noise and telephone channels.
 
-    Each set gets the folder OUT/NAME, the list OUT/NAME.list and the manifest OUT/NAME.manifest.
+    FILEs may be folders. Each set gets the folder OUT/NAME, the list OUT/NAME.list and the
+    manifest OUT/NAME.manifest.
 
     \b
     Examples:
       revhtk simulate -S clean.list -o sets --room living --noise interior --snr clean,15,5
       revhtk simulate -S clean.list -o sets --grid "$(revhtk configs aurora5)"
     """
+    from revhtk.formats.recordings import open_folders
     from revhtk.formats.script import gather_entries
     from revhtk.formats.settings.tables import Table
     from revhtk.simulate.conditions import parse_conditions, read_grid
@@ -86,7 +88,7 @@ def command(
         if unknown := [each for each in chosen if each not in known]:
             raise click.UsageError(f"{grid} has no set {unknown[0]}, only {', '.join(known)}")
         conditions = [known[each] for each in chosen]
-    entries = gather_entries(files, standard.scripts)
+    entries = open_folders(gather_entries(files, standard.scripts))
     lists = simulate_sets(
         entries, conditions, out, config=standard.config, mask=mask, seed=seed, jobs=jobs
     )

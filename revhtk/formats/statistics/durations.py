@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from revhtk.errors import RevhtkError, StrPath
+from revhtk.formats.inputs import note_input
 from revhtk.formats.text import escape, numbered_lines, read_text, split_fields, write_text
 from revhtk.runtime.rates import rate_of_run
 
@@ -37,11 +38,12 @@ def write_durations(path: StrPath, durations: Durations) -> None:
         f"default {numbers(durations.default)}",
         *(f"model {escape(name)} {numbers(row)}" for name, row in durations.models.items()),
     ]
-    write_text(path, "\n".join(lines) + "\n")
+    write_text(path, "\n".join(lines) + "\n", kind=_MAGIC)
 
 
 def read_durations(path: StrPath) -> Durations:
     """Read a duration file."""
+    note_input(path, _MAGIC)
     lines = [
         (n, split_fields(line)) for n, line in numbered_lines(read_text(path)) if line[0] != "#"
     ]

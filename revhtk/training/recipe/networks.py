@@ -24,7 +24,7 @@ def load_grammar(path: StrPath, lexicon: Dictionary) -> Network:
     """
     network = read_network(path) if _LATTICE_SIZE.search(read_text(path)) else read_grammar(path)
     speller = Speller(with_pause_words(lexicon, network.words))
-    network.words = [word and "".join(speller.spell([word]) or word) for word in network.words]
+    network.words = [word and "-".join(speller.spell([word]) or word) for word in network.words]
     words = {word for word in network.words if word}
     if missing := sorted(words - lexicon.keys()):
         cause = f"has words for which no model can be trained: {some(missing)}"
