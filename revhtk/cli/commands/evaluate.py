@@ -22,7 +22,12 @@ _SCALE = Real(-1e6, 1e6)
     help="The references. Default: label files, or the digits in names such as MAH_27Z9A.",
 )
 @click.option("--transcripts", metavar="PATH", help="Or references as lines of a name and words.")
-@click.option("-h", "mask", metavar="MASK", help="Files that agree in its % form a session.")
+@click.option(
+    "-h",
+    "mask",
+    metavar="MASK",
+    help="Files that agree in the % characters of MASK form a session.",
+)
 @click.option(
     "--adapt",
     "calls",

@@ -113,7 +113,7 @@ def command(standard: Standard, **values: Any) -> None:
     Examples:
       HAdaptNN -C hcopy.cfg -H clean.mmf -S train.scp -I words.mlf --dict dict \\
           --room responses --noise noises -w rooms.nn hmmlist
-      HAdaptNN --recogniser mine --transcripts train.txt -w rooms.nn train
+      HAdaptNN --recogniser rec --transcripts train.txt -w rooms.nn train
     """
     options = Options(**values)
     if options.beams and (len(options.beams) == 2 or min(options.beams) < 0):
