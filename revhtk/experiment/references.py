@@ -53,7 +53,11 @@ class References:
                 raise
         if (digits := spelt_digits(name)) is None:
             cause = "has no reference, and its name does not spell digits as MAH_27Z9A does"
-            raise RevhtkError(cause, path=name, remedy="give the references with -I MLF")
+            raise RevhtkError(
+                cause,
+                path=name,
+                remedy="give the references with --transcripts (a file or their folder) or -I MLF",
+            )
         return [self._spellings.get(word, word) for word in digits]
 
     def _in_other_case(self, name: str, error: RevhtkError) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from revhtk.adapt.common.dropouts import warn_of_words_in_silence
 from revhtk.adapt.context import Context, Outcome, StateNetwork
 from revhtk.errors import RevhtkError
 from revhtk.formats.script import ScriptEntry
@@ -24,6 +25,7 @@ def _decode(
     if isinstance(acoustics, GaussianTable):
         features = context.load(entry)
         hypothesis = context.recogniser.decode(entry.logical, acoustics.scorer(features.values))
+        warn_of_words_in_silence(entry.physical, features.values, hypothesis, context.pauses)
         return Outcome(entry, hypothesis, period=features.period)
     scorer = acoustics.scorer(entry, context.front_end, acoustics.scale)
     hypothesis = context.recogniser.decode(entry.logical, scorer)

@@ -114,5 +114,6 @@ def _sample_rate(option: float | None, period: float | None) -> float:
             raise click.UsageError("raw samples do not tell their rate, so give --rate")
         return option
     if option is not None and abs(option * period / 1e7 - 1) > 0.005:
-        raise click.UsageError(f"--rate {option:g} contradicts SOURCERATE = {period:g}")
+        remedy = f"record at {1e7 / period:.0f} Hz, or convert the stream with sox"
+        raise click.UsageError(f"--rate {option:g} contradicts SOURCERATE = {period:g}; {remedy}")
     return 1e7 / period

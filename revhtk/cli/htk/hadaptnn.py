@@ -9,7 +9,13 @@ import click
 
 from revhtk.cli.options.models import load_listed_models, model_input_options
 from revhtk.cli.options.recogniser import is_from_folder, recogniser_command
-from revhtk.cli.options.standard import Numbers, Real, Standard
+from revhtk.cli.options.search import (
+    beams_option,
+    load_transcripts,
+    pause_option,
+    transcript_options,
+)
+from revhtk.cli.options.standard import Real, Standard
 from revhtk.errors import Failures, RevhtkError, log
 
 if TYPE_CHECKING:
@@ -56,21 +62,13 @@ class Options:
 @model_input_options
 @click.option("-w", "output", required=True, metavar="FILE", help="Write the network here.")
 @click.option("--dict", "dictionary", required=True, metavar="DICT", help="The dictionary.")
-@click.option("-I", "mlf_paths", multiple=True, metavar="MLF", help="Load the word transcripts.")
-@click.option(
-    "--transcripts", metavar="PATH", help="Or take them from lines of a name and its words."
-)
-@click.option("-L", "label_folder", metavar="DIR", help="Find transcripts here.")
-@click.option("-X", "label_extension", default="lab", metavar="EXT", help="Their extension (lab).")
+@transcript_options
 @click.option(
     "-b", "boundary", metavar="WORD",
     help="Put WORD at both ends of a transcript.  [default: an optional pause]",
 )  # fmt: skip
-@click.option(
-    "-t", "beams", type=Numbers(3), metavar="F [STEP LIMIT]",
-    help="Align with this beam, and widen it in steps where that fails (250 250 2000).",
-)  # fmt: skip
-@click.option("--pause", "pauses", multiple=True, metavar="NAME", help="A pause model (sil, sp).")
+@beams_option("Align with this beam, and widen it in steps where that fails (250 250 2000).")
+@pause_option
 @click.option(
     "--room", "rooms", multiple=True, metavar="PATH",
     help="An impulse response, or a folder of them, to use beside generated rooms.",
@@ -116,17 +114,12 @@ def command(standard: Standard, **values: Any) -> None:
       HAdaptNN --recogniser rec --transcripts train.txt -w rooms.nn train
     """
     options = Options(**values)
-    if options.beams and (len(options.beams) == 2 or min(options.beams) < 0):
-        raise click.UsageError("-t takes a beam, or a beam, a step and a limit, none negative")
     if not options.files and not standard.scripts:
         raise click.UsageError("name the clean recordings, with -S or after HMMLIST")
-    if options.transcripts and (options.mlf_paths or options.label_folder):
-        raise click.UsageError("--transcripts takes the place of -I and -L")
     if os.path.isdir(options.output):
         raise RevhtkError("is a folder", path=options.output, remedy="give -w a file's name")
 
     from revhtk.cli.options.adaptation import recordings
-    from revhtk.formats.recordings import open_folders
     from revhtk.neural.file import save_neural_network
     from revhtk.neural.training import STEPS, NeuralTraining, require_pytorch, train_neural_network
 
@@ -140,7 +133,7 @@ def command(standard: Standard, **values: Any) -> None:
         without=options.without,
     )
     require_pytorch()
-    entries, failures = open_folders(recordings(options.files, standard.scripts)), Failures()
+    entries, failures = recordings(options.files, standard.scripts), Failures()
     checkpoint = f"{options.output}.checkpoint"
     network = train_neural_network(
         _context(options, standard.config),
@@ -175,11 +168,9 @@ def _context(options: Options, config: "Config") -> "Context":
     from revhtk.adapt.context import Context
     from revhtk.cli.options.adaptation import add_pause_word, named_pauses
     from revhtk.formats.dictionary import read_dictionary
-    from revhtk.formats.labels.collections import open_transcripts
-    from revhtk.formats.labels.files import LabelSource, LabelStyle
+    from revhtk.formats.labels.files import LabelStyle
     from revhtk.frontend.agreement import check_lifter
     from revhtk.frontend.settings import FrontEnd
-    from revhtk.language.spelling import SpeltTranscripts
     from revhtk.search.recogniser import Recogniser
     from revhtk.search.settings import SearchSettings
 
@@ -193,15 +184,14 @@ def _context(options: Options, config: "Config") -> "Context":
     )
     check_lifter(front_end, models.kind, models.mixtures.variances)
     pauses = named_pauses(models, options.pauses, dictionary)
-    style = LabelStyle.from_config(config)
-    transcripts = LabelSource(
+    transcripts = load_transcripts(
         options.mlf_paths,
-        folder=options.label_folder,
-        extension=options.label_extension,
-        style=style,
+        options.label_folder,
+        options.label_extension,
+        options.transcripts,
+        style=LabelStyle.from_config(config),
+        dictionary=dictionary,
     )
-    if options.transcripts:
-        transcripts = SpeltTranscripts(open_transcripts(options.transcripts, style), dictionary)
     beam, step, limit = (*(options.beams or _BEAMS), 0.0, 0.0)[:3]
     settings = SearchSettings.from_config(
         config,
