@@ -13,7 +13,7 @@ from revhtk.formats.content import Content
 from revhtk.formats.files import atomic_output
 from revhtk.formats.filters import Filter, find_filter
 from revhtk.formats.kinds import BASES, ParameterKind
-from revhtk.runtime.jit import kernel, kernels_start_quickly
+from revhtk.runtime.jit import has_become_worthwhile, kernel
 
 HEADER_SIZE = 12
 MOST_COMPONENTS = 8191
@@ -252,7 +252,7 @@ def encode_parameters(
     rows, row_size = len(values) + _SCALE_ROWS * compressed, values.shape[1] * (4 - 2 * compressed)
     header = struct.pack(order + "iihH", rows, int(parameters.period), row_size, code)
     usual = checksum and not (compressed or little_endian) and values.dtype == np.float32
-    if usual and values.size <= _PACKED_AT_ONCE and kernels_start_quickly():
+    if usual and values.size <= _PACKED_AT_ONCE and has_become_worthwhile(_pack):
         body = np.empty(values.size, np.uint32)
         total = _pack(values.ravel().view(np.uint32), body)
         if total >= 0:

@@ -18,6 +18,7 @@ from revhtk.frontend.analysis.qualifiers import (
 )
 from revhtk.frontend.analysis.spectrum import Analyser, Samples, Spectra, analyser_for
 from revhtk.frontend.postprocess import transformed
+from revhtk.frontend.robust.settings import FeatureMethods
 from revhtk.frontend.robust.thresholding import threshold_bands
 from revhtk.frontend.settings import FrontEnd
 from revhtk.frontend.sides import Side, find_side
@@ -91,13 +92,23 @@ def _with_energy(statics: np.ndarray, energy: np.ndarray | None) -> np.ndarray:
     return statics if energy is None else np.column_stack([statics, cepstra.floored_log(energy)])
 
 
+def _leaves_bands_alone(methods: FeatureMethods) -> bool:
+    unset = methods.band_floor is methods.peak_floor is methods.contrast is None
+    return unset and not (methods.baseband or methods.subtraction)
+
+
 def static_coefficients(
     samples: Samples, analyser: Analyser, kind: ParameterKind, first_frame: int = 0
 ) -> np.ndarray:
     """The statics (T, n) before any normalisation, with the log energy last if ``kind`` has it."""
     front_end, parts = analyser.front_end, []
-    _check_methods(front_end, kind)
-    if kind.base in cepstra.PREDICTION_BASES:
+    if not (is_plain := _leaves_bands_alone(front_end.methods)):
+        _check_methods(front_end, kind)
+    if is_plain and kind.base == "MFCC" and analyser.is_compiled:
+        for _, piece in analyser.pieces(samples):
+            statics, power = analyser.mel_cepstra(piece, "0" in kind)
+            parts.append(_with_energy(statics, power) if "E" in kind else statics)
+    elif kind.base in cepstra.PREDICTION_BASES:
         from revhtk.frontend.analysis.prediction import autocorrelation
 
         for frames, energy in analyser.blocks(samples, energy="E" in kind, first_frame=first_frame):

@@ -27,7 +27,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = ("reassoc", "contract", "arcp", "nsz", "afn")
 _NEEDS_NUMBA = b"needs numba"
 """What the cache holds for a kernel whose machine code cannot stand alone."""
+CALLS_OF_A_SMALL_JOB = 100
 
+_chances: dict[Callable[..., Any], int] = {}
 _preparing = threading.Lock()
 _clock = threading.local()
 if hasattr(os, "register_at_fork"):  # a child must not inherit a lock that another thread holds
@@ -106,6 +108,15 @@ def _announce() -> None:
 def kernels_start_quickly() -> bool:
     """Whether kernels run without importing numba, so that even a short job may use them."""
     return loader.is_usable()
+
+
+def has_become_worthwhile(function: Callable[..., Any]) -> bool:
+    """Count one chance to use a kernel that saves only microseconds, and say whether to take it.
+
+    A job of a few files then never compiles it. The other way must give the very same bits.
+    """
+    _chances[function] = count = _chances.get(function, 0) + 1
+    return count > CALLS_OF_A_SMALL_JOB and loader.is_usable()
 
 
 def seconds_preparing() -> float:

@@ -35,7 +35,12 @@ def _cosine_transform(
 
 def mel_cepstra(log_bands: np.ndarray, front_end: FrontEnd, with_c0: bool) -> np.ndarray:
     """Liftered cepstra of ``log_bands`` (T, bands), with C0 last if it is asked for."""
-    count, bands = front_end.cepstra, log_bands.shape[1]
+    return log_bands @ cepstral_matrix(log_bands.shape[1], front_end, with_c0)
+
+
+def cepstral_matrix(bands: int, front_end: FrontEnd, with_c0: bool) -> np.ndarray:
+    """The matrix (bands, cepstra) of `mel_cepstra`."""
+    count = front_end.cepstra
     if count > bands:
         raise RevhtkError(
             f"NUMCEPS = {count} is more than the {bands} mel bands", remedy="lower it"
@@ -44,7 +49,7 @@ def mel_cepstra(log_bands: np.ndarray, front_end: FrontEnd, with_c0: bool) -> np
     transform = _cosine_transform(
         bands, count, front_end.lifter, front_end.cepstral_scale, c0_scale
     )
-    return log_bands @ transform[:, : count + with_c0]
+    return transform[:, : count + with_c0]
 
 
 def from_bands(

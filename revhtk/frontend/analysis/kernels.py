@@ -1,4 +1,4 @@
-"""The compiled way from samples to mel bands, for eight frames side by side, and differences.
+"""The compiled way from samples to mel bands or cepstra, eight frames at a time, and differences.
 
 `spectrum` and `differences` do the same with numpy, for the cases that these leave out and for the
 platforms on which a kernel is slow to start.
@@ -7,7 +7,7 @@ platforms on which a kernel is slow to start.
 import numpy as np
 
 from revhtk.runtime.jit import inline, kernel
-from revhtk.runtime.lanes import LANES, load, repeat, spread, sqrt, store, transpose
+from revhtk.runtime.lanes import LANES, load, log, minimum, repeat, spread, sqrt, store, transpose
 
 
 def transform_tables(fft_size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -73,21 +73,24 @@ def mel_bands(
     flags: tuple[bool, bool, bool],
     tables: tuple[np.ndarray, np.ndarray],
     filters: tuple[np.ndarray, np.ndarray],
+    cosines: np.ndarray,
     work: np.ndarray,
-    bands: np.ndarray,
+    out: np.ndarray,
     energy: np.ndarray,
 ) -> None:
-    """Fill ``bands`` (t, B) and ``energy`` (t,).
+    """Fill ``energy`` (t,), and ``out`` with the bands (t, B) or with their cepstra (t, n).
 
+    The cepstra are the floored logs of the bands times ``cosines`` (B, n), unless that is empty.
     ``flags`` are ``ZMEANSOURCE``, ``RAWENERGY`` and ``USEPOWER``. ``filters`` are each band's first
-    and last bin plus 1 (B, 2), and its weights (B, N/2 + 1). ``work`` has 16 N + 16 numbers.
+    and last bin plus 1 (B, 2), and its weights (B, N/2 + 1). ``work`` has 16 N + 8 B + 16 numbers.
     """
     (zero_mean, raw_energy, use_power), (places, turns), (bins, weights) = flags, tables, filters
     size, half, zero = len(window), len(places) // 2, spread(0)
     data = work[-(np.int64(work.ctypes.data) // 4) % LANES :]  # no load straddles two cache lines
     rows = data[len(places) * LANES :]
-    for start in range(0, len(bands), LANES):
-        count = min(LANES, len(bands) - start)
+    bands, width = 2 * len(places) * LANES, out.shape[1]  # where in ``data`` they are kept
+    for start in range(0, len(out), LANES):
+        count = min(LANES, len(out) - start)
         quick = size - size % LANES if count == LANES else 0
         for n in range(0, quick, LANES):
             transpose(samples, start * step + n, step, rows, n * LANES)
@@ -127,9 +130,16 @@ def mel_bands(
             total = zero
             for k in range(bins[band, 0], bins[band, 1]):
                 total += load(rows, k * LANES) * repeat(weights, band * (half + 1) + k)
+            if len(cosines):  # the last term keeps an overflow from passing for a number
+                total = log(zero - minimum(zero - total, spread(-1))) + zero * total
+            store(data, bands + band * LANES, total)
+        for column in range(width):
+            total = zero if len(cosines) else load(data, bands + column * LANES)
+            for band in range(len(cosines)):
+                total += load(data, bands + band * LANES) * repeat(cosines, band * width + column)
             store(data, 0, total)
             for lane in range(count):
-                bands[np.uint64(start + lane), np.uint64(band)] = data[lane]
+                out[np.uint64(start + lane), np.uint64(column)] = data[lane]
         store(data, 0, power)
         for lane in range(count):
             energy[start + lane] = data[lane]

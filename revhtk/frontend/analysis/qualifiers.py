@@ -12,7 +12,7 @@ from revhtk.frontend.analysis.differences import differences
 from revhtk.frontend.analysis.kernels import add_differences
 from revhtk.frontend.settings import FrontEnd
 from revhtk.frontend.sides import Side, sized
-from revhtk.runtime.jit import kernels_start_quickly
+from revhtk.runtime.jit import has_become_worthwhile
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +67,9 @@ def assemble(blocks: list[np.ndarray], kind: ParameterKind, front_end: FrontEnd)
     orders = kind.orders
     blocks = blocks[:orders]
     usual = not (front_end.simple_differences or front_end.version_1)
-    if usual and len(blocks) == 1 < orders and blocks[0].size and kernels_start_quickly():
-        statics = np.ascontiguousarray(blocks[0], np.float32)
+    usual = usual and len(blocks) == 1 < orders and blocks[0].dtype == np.float32
+    if usual and blocks[0].size and has_become_worthwhile(add_differences):
+        statics = np.ascontiguousarray(blocks[0])
         vectors = np.empty((len(statics), statics.shape[1] * orders), np.float32)
         add_differences(statics, np.array(windows[: orders - 1]), vectors)
         return np.delete(vectors, statics.shape[1] - 1, axis=1) if "N" in kind else vectors

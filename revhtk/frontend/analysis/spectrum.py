@@ -9,6 +9,7 @@ import numpy as np
 from revhtk.errors import RevhtkError
 from revhtk.formats.sources import Recording
 from revhtk.frontend.analysis import kernels
+from revhtk.frontend.analysis.cepstra import cepstral_matrix
 from revhtk.frontend.analysis.filterbank import Filterbank, mel_filterbank
 from revhtk.frontend.settings import SECOND, FrontEnd
 from revhtk.runtime.jit import kernels_start_quickly
@@ -18,6 +19,7 @@ LONGEST_FFT = 1 << 16
 Samples = np.ndarray | Recording
 
 _BLOCK = 1 << 17  # samples in the frames of a block, which then stays in the cache
+_NO_COSINES = np.empty((0, 0), np.float32)
 
 
 class Spectra(NamedTuple):
@@ -43,6 +45,7 @@ class Analyser:
             )
         window = np.hamming(self.size) if front_end.hamming else np.ones(self.size)
         self.window = window.astype(np.float32)
+        self.is_compiled = not front_end.dither and kernels_start_quickly()
 
     @functools.cached_property
     def filterbank(self) -> Filterbank:
@@ -88,17 +91,33 @@ class Analyser:
 
     def spectra(self, samples: Samples, *, energy: bool, first_frame: int = 0) -> Iterator[Spectra]:
         """Yield the mel bands of each block of frames and, if asked, their energies."""
-        if self.front_end.dither or not kernels_start_quickly():
+        if not self.is_compiled:
             for frames, energies in self.blocks(samples, energy=energy, first_frame=first_frame):
                 yield Spectra(self.bands(frames), energies)
             return
-        work = np.empty(16 * self.fft_size + 16, np.float32)
         for _, piece in self.pieces(samples):
-            count = self.frame_count(len(piece))
-            bands = np.empty((count, self.front_end.channels), np.float32)
-            energies = np.empty(count, np.float32)
-            kernels.mel_bands(piece, *self._kernel_settings, work, bands, energies)
+            bands, energies = self._run_kernel(piece, _NO_COSINES, self.front_end.channels)
             yield Spectra(bands, energies if energy else None)
+
+    def mel_cepstra(self, piece: np.ndarray, with_c0: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The MFCCs (t, n) and the energies (t,) of one of `pieces` in one go, if `is_compiled`."""
+        cosines = self._cosines[with_c0]
+        return self._run_kernel(piece, cosines, cosines.shape[1])
+
+    def _run_kernel(
+        self, piece: np.ndarray, cosines: np.ndarray, width: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        count = self.frame_count(len(piece))
+        work = np.empty(16 * self.fft_size + 8 * self.front_end.channels + 16, np.float32)
+        values, energies = np.empty((count, width), np.float32), np.empty(count, np.float32)
+        kernels.mel_bands(piece, *self._kernel_settings, cosines, work, values, energies)
+        return values, energies
+
+    @functools.cached_property
+    def _cosines(self) -> list[np.ndarray]:
+        """Without C0, and with it."""
+        bands = self.front_end.channels
+        return [cepstral_matrix(bands, self.front_end, c0).copy() for c0 in (False, True)]
 
     @functools.cached_property
     def _kernel_settings(self) -> tuple[Any, Any, Any, Any, Any, Any]:

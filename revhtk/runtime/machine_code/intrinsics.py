@@ -1,12 +1,11 @@
 """The LLVM code of the operations in `lanes` and `jit`, which say what each does."""
 
 import operator
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8  # as in `lanes`; only this file is part of a fingerprint
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
@@ -135,29 +134,24 @@ def transpose(_: Any, array: Any, index: Any, step: Any, target: Any, at: Any) -
     return (signature, generate) if _is_float_array(array) and _is_float_array(target) else None
 
 
-def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return build(builder, *arguments)
+@intrinsic
+def minimum(_: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *arguments), *arguments)
 
-        return _lanes(_lanes, _lanes), generate
-
-    return apply
-
-
-minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+    return _lanes(_lanes, _lanes), generate
 
 
 def _define_operator(symbol: Any, instruction: str) -> None:
-    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSED))
+    """One instruction in place; an `overload` would be compiled as a function of its own."""
 
-    @overload(symbol)
-    def for_lanes(left: Any, right: Any) -> Any:
-        def implementation(left: Any, right: Any) -> Any:
-            return apply(left, right)
+    @type_callable(symbol)
+    def result_type(_: Any) -> Any:
+        return lambda left, right: _lanes if left == right == _lanes else None
 
-        return implementation if left == _lanes and right == _lanes else None
+    @lower_builtin(symbol, _LanesType, _LanesType)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=_FUSED)
 
 
 _define_operator(operator.add, "fadd")

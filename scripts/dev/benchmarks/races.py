@@ -14,6 +14,7 @@ from benchmarks.timing import Command, Cost, htk, measure, ours, race, verdict
 from revhtk.formats.labels.files import LabelSource, read_mlf
 from revhtk.formats.parameters import read_parameters
 from revhtk.models.store import load_models
+from revhtk.runtime.jit import CALLS_OF_A_SMALL_JOB
 from revhtk.scoring.counts import count_errors
 
 HEADER = "Job", "revhtk", "Peer", "Speed", "Target", "Met", "Outputs"
@@ -107,7 +108,7 @@ def extraction(material: Material, rounds: int) -> tuple[list[Row], Cost]:
     if importlib.util.find_spec("kaldi_native_fbank"):
         peer = Path(__file__).with_name("kaldi_peer.py")
         commands["kaldi"] = [sys.executable, peer, material.copy_script(audio, "kaldi")]
-    warm_up(commands["one"], material)
+    warm_up(commands["one"], material, files=2 * CALLS_OF_A_SMALL_JOB)
     costs = race(commands, work, rounds, clear=True)
     pairs = ([read_parameters(work / f / name).values for f in ("htk", "one")] for name in audio)
     gap = max(np.abs(theirs - found).max() for theirs, found in pairs)
