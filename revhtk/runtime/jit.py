@@ -48,7 +48,7 @@ class Kernel(Compilable):
         functools.update_wrapper(self, function)
         self._count = function.__code__.co_argcount
         self._loaded: list[Callable[[tuple], Any]] = []
-        self._by_signature: dict[str, Callable[[tuple], Any]] = {}
+        self._by_types: dict[tuple, Callable[[tuple], Any]] = {}
 
     def __reduce__(self) -> str:
         return self.function.__qualname__
@@ -63,14 +63,16 @@ class Kernel(Compilable):
         for version in self._loaded:  # each tests the types itself, far faster than Python could
             if (result := version(arguments)) is not NotImplemented:
                 return result
+        # Two classes of one name share their machine code, but each has to load it for itself.
         types = signature(arguments)
-        if types not in self._by_signature:
+        key = types, *loader.types_within(arguments)
+        if key not in self._by_types:
             start = time.thread_time()
             with _preparing:
-                if types not in self._by_signature:
-                    self._by_signature[types] = self._prepare(arguments, types)
+                if key not in self._by_types:
+                    self._by_types[key] = self._prepare(arguments, types)
             _clock.seconds = seconds_preparing() + time.thread_time() - start
-        return self._by_signature[types](arguments)
+        return self._by_types[key](arguments)
 
     def _prepare(self, arguments: tuple, types: str) -> Callable[[tuple], Any]:
         name = f"{self.function.__name__}-{fingerprint(self, types)}"

@@ -1,10 +1,13 @@
 """Kernels against the same functions run by Python, and their cache seen from fresh processes."""
 
+import collections
 import copy
+import enum
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from pathlib import Path
@@ -13,8 +16,10 @@ import numpy as np
 import pytest
 
 import revhtk
-from revhtk.runtime.jit import kernel
+from revhtk.runtime.jit import Kernel, inline, kernel
+from revhtk.runtime.lanes import spread, store
 from revhtk.runtime.machine_code import cache, loader
+from revhtk.runtime.machine_code.fingerprint import fingerprint
 
 stands_alone = pytest.mark.skipif(not loader.is_usable(), reason="numba runs kernels here")
 
@@ -167,6 +172,9 @@ def test_code_is_kept_by_content_and_never_stale(run, tmp_path):
 def test_where_numba_runs_the_kernels_they_are_cached_and_never_stale(run, tmp_path):
     elsewhere = {"NUMBA_CPU_NAME": "generic"}
     assert (run(**elsewhere), run(**elsewhere)) == ((1, 1), (0, 1))
+    (code,) = tmp_path.rglob("*.nbc")
+    code.write_bytes(code.read_bytes()[:999])
+    run(**elsewhere)
     edit(tmp_path / "install/helpers.py", "2 * value", "2 + value")
     run(result="24.0", **elsewhere)
 
@@ -175,15 +183,20 @@ def test_where_numba_runs_the_kernels_they_are_cached_and_never_stale(run, tmp_p
 def test_a_read_only_install_without_a_home_has_a_cache(run, tmp_path):
     for name in ("install/revhtk/runtime/machine_code/__pycache__", "home"):
         (tmp_path / name).touch()  # a file in a folder's place stops even root
-    assert (run(), run()) == ((1, 1), (0, 0))
+    assert (run(NUMBA_DISABLE_JIT="1"), run()) == ((1, 1), (0, 0))  # the variable is for others
     assert list((tmp_path / "temporary").rglob("total-*.o"))
 
 
-@stands_alone
-def test_numba_takes_over_what_cannot_stand_alone_or_be_loaded(tmp_path, monkeypatch, caplog):
+@pytest.fixture
+def empty_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(cache, "writable_folders", lambda: [str(tmp_path)])
+    monkeypatch.setattr(cache, "writable_folders", lambda: [str(tmp_path / "revhtk")])
+    (tmp_path / "revhtk").mkdir()
+    return tmp_path / "revhtk"
 
+
+@stands_alone
+def test_numba_takes_over_what_cannot_stand_alone_or_be_loaded(empty_cache, monkeypatch, caplog):
     def draw(seed):
         np.random.seed(seed)
         return np.random.random()
@@ -199,3 +212,92 @@ def test_numba_takes_over_what_cannot_stand_alone_or_be_loaded(tmp_path, monkeyp
     monkeypatch.setattr(loader, "load", refuse)
     kernel(count_up.function)(counter, 3)
     assert counter[0] == 5
+
+
+@stands_alone
+def test_a_huge_int_does_not_spoil_the_code_for_the_others(empty_cache):
+    def is_negative(number):
+        return number < 0
+
+    with pytest.raises(OverflowError):
+        kernel(is_negative)(2**63)
+    assert kernel(is_negative)(-1)
+
+
+def test_two_classes_of_one_name_are_both_taken():
+    second = kernel(lambda pair: pair.y)
+    for number in (3, 4):  # as after a module is reloaded
+        assert second(collections.namedtuple("Pair", "x y")(0, number)) == number
+
+
+OFFSET = 1
+
+
+@inline
+def shifted(number):
+    return number + OFFSET
+
+
+def test_a_constant_that_changes_within_a_run_is_not_stored_stale(empty_cache, monkeypatch):
+    assert kernel(lambda number: shifted(number))(1) == 2
+    monkeypatch.setitem(globals(), "OFFSET", 5)
+    assert kernel(lambda number: shifted(number))(1) == 6
+
+
+def test_enumerations_and_the_names_of_parameters_count_in_the_digest():
+    def digest(constant):
+        return fingerprint(Kernel(lambda: constant), "")
+
+    one, two = (enum.IntEnum("Column", {"SCORE": value}) for value in (1, 2))
+    assert digest(one) != digest(two) and digest(one.SCORE) != digest(two.SCORE)
+    assert digest(inline(lambda a, b: a - b)) != digest(inline(lambda b, a: b - a))
+    assert digest(inline(lambda a, b: a - b)) == digest(inline(lambda a, b: a - b))
+
+
+def test_lanes_are_not_stored_into_a_read_only_array():
+    fill = kernel(lambda values: store(values, 0, spread(1)))
+    with pytest.raises(Exception, match="readonly"):
+        fill(np.frombuffer(bytes(32), np.float32))
+
+
+def test_threads_that_start_at_once_share_one_version(empty_cache):
+    double, start, found = kernel(lambda number: 2 * number), threading.Barrier(6), []
+    workers = [
+        threading.Thread(target=lambda: found.append(double(start.wait()))) for _ in range(6)
+    ]
+    for worker in workers:
+        worker.start()
+    for worker in workers:
+        worker.join()
+    assert sorted(found) == [0, 2, 4, 6, 8, 10] and len(double._by_types) == 1
+
+
+def test_code_that_is_cut_short_or_misnamed_is_not_used(empty_cache):
+    cache.write("a", b"machine code")
+    whole = (empty_cache / "a.o").read_bytes()
+    assert cache.read("a") == b"machine code"
+    (empty_cache / "b.o").write_bytes(whole)
+    assert cache.read("b") is None
+    for size in range(len(whole)):
+        (empty_cache / "a.o").write_bytes(whole[:size])
+        assert cache.read("a") is None
+
+
+def test_a_stopped_process_does_not_hold_up_the_others_for_ever(empty_cache, monkeypatch):
+    monkeypatch.setattr(cache, "LONGEST_WAIT", 0.1)
+    with cache.lock("a"), cache.lock("a"):
+        cache.write("a", b"code")
+    assert cache.read("a") == b"code"
+
+
+@pytest.mark.parametrize("alone", [True, False])
+def test_kernels_run_where_nothing_can_be_written(monkeypatch, alone):
+    def refuse():
+        raise FileNotFoundError("No usable temporary directory found")
+
+    monkeypatch.setattr(tempfile, "gettempdir", refuse)
+    monkeypatch.setattr(cache, "_usual_folders", list)
+    monkeypatch.setattr(cache, "writable_folders", cache.writable_folders.__wrapped__)
+    if not alone:
+        monkeypatch.setattr(loader, "is_usable", lambda: False)
+    assert kernel(lambda number: number + 1)(1) == 2

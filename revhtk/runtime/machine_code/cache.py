@@ -3,10 +3,13 @@
 import contextlib
 import functools
 import os
+import time
 import zlib
 from collections.abc import Iterator
 
 _IN_PACKAGE = os.path.join(os.path.dirname(__file__), "__pycache__", "kernels")
+LONGEST_WAIT = 60.0
+"""Seconds for which a process waits for another to compile, which may have been stopped."""
 
 
 def _usual_folders() -> list[str]:
@@ -19,14 +22,16 @@ def _usual_folders() -> list[str]:
 
 @functools.cache
 def writable_folders() -> list[str]:
-    """Where new code goes; a folder for temporary files if no usual one can be written."""
+    """Where new code goes; a folder for temporary files if no usual one can be written, or none."""
     folders = []
     for folder in _usual_folders():
         with contextlib.suppress(OSError):
             os.makedirs(folder, exist_ok=True)
             if os.access(folder, os.W_OK):
                 folders.append(folder)
-    return folders or [_private_folder()]
+    with contextlib.suppress(OSError):
+        return folders or [_private_folder()]
+    return []
 
 
 def _private_folder() -> str:
@@ -47,8 +52,8 @@ def _private_folder() -> str:
     return folder
 
 
-def _checksum(code: bytes) -> bytes:
-    return zlib.crc32(code).to_bytes(4, "little")
+def _checksum(name: str, code: bytes) -> bytes:
+    return zlib.crc32(name.encode() + code).to_bytes(4, "little")
 
 
 def _folders() -> Iterator[str]:
@@ -61,7 +66,7 @@ def read(name: str) -> bytes | None:
     for folder in _folders():
         with contextlib.suppress(OSError), open(os.path.join(folder, name + ".o"), "rb") as file:
             content = file.read()
-            if len(content) > 4 and content[-4:] == _checksum(content[:-4]):
+            if len(content) > 4 and content[-4:] == _checksum(name, content[:-4]):
                 return content[:-4]
     return None
 
@@ -72,7 +77,7 @@ def write(name: str, code: bytes) -> None:
         unfinished = os.path.join(folder, f"{name}.{os.urandom(4).hex()}.tmp")
         try:
             with open(unfinished, "wb") as file:
-                file.write(code + _checksum(code))
+                file.write(code + _checksum(name, code))
             os.replace(unfinished, os.path.join(folder, name + ".o"))
         except OSError:
             with contextlib.suppress(OSError):
@@ -83,11 +88,16 @@ def write(name: str, code: bytes) -> None:
 def lock(name: str) -> Iterator[None]:
     """Keep other processes from compiling ``name``, where the system has locks."""
     with contextlib.ExitStack() as stack:
-        with contextlib.suppress(ImportError, OSError):
+        with contextlib.suppress(ImportError, IndexError, OSError):
             import fcntl
 
             path = os.path.join(writable_folders()[0], name + ".lock")
-            fcntl.flock(stack.enter_context(open(path, "wb")), fcntl.LOCK_EX)
+            file, end = stack.enter_context(open(path, "wb")), time.monotonic() + LONGEST_WAIT
+            while time.monotonic() < end:
+                with contextlib.suppress(BlockingIOError):
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.05)
         yield
 
 

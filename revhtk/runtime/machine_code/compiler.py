@@ -3,14 +3,14 @@
 import contextlib
 import functools
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
 
 from revhtk.runtime.machine_code import cache, intrinsics, loader
-from revhtk.runtime.machine_code.fingerprint import Compilable, Intrinsic, names_in
+from revhtk.runtime.machine_code.fingerprint import Compilable, Intrinsic, fingerprint, names_in
 from revhtk.runtime.machine_code.wrapper import Wrapper
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
@@ -23,8 +23,34 @@ def _resolved(value: Any) -> Any:
     return _callee(value) if isinstance(value, Compilable) else value
 
 
-@functools.cache
+@contextlib.contextmanager
+def _configured(name: str, value: Any) -> Iterator[None]:
+    before = getattr(numba.config, name)
+    setattr(numba.config, name, value)
+    try:
+        yield
+    finally:
+        setattr(numba.config, name, before)
+
+
+# ``NUMBA_DISABLE_JIT`` is set for the sake of other programs: Python cannot run `lanes`.
+_always_compiling = functools.partial(_configured, "DISABLE_JIT", False)
+
+
+def _numba_type(value: Any) -> Any:
+    """Numba would make a large int unsigned, and the code then serves every int."""
+    if isinstance(value, tuple):
+        return numba.types.BaseTuple.from_types(list(map(_numba_type, value)), type(value))
+    return numba.int64 if type(value) is int else numba.typeof(value)
+
+
 def _callee(kernel: Compilable) -> Any:
+    return _callee_as_it_is(kernel, fingerprint(kernel, ""))
+
+
+@functools.cache
+def _callee_as_it_is(kernel: Compilable, _digest: str) -> Any:
+    """A dispatcher keeps the constants that it first saw, so it serves only while they hold."""
     return _dispatcher(kernel, kernel.function.__qualname__, **_NOT_FOR_PYTHON)
 
 
@@ -44,9 +70,10 @@ def _dispatcher(kernel: Compilable, name: str, **options: Any) -> Any:
     return dispatcher
 
 
+@_always_compiling()
 def compile_alone(kernel: Compilable, arguments: tuple) -> bytes:
     """An object file for `loader.load`, or `LoadError` if the code cannot do without numba."""
-    dispatcher, wanted = _callee(kernel), tuple(map(numba.typeof, arguments))
+    dispatcher, wanted = _callee(kernel), tuple(map(_numba_type, arguments))
     dispatcher.compile(wanted)
     result = next(s.return_type for s in dispatcher.nopython_signatures if s.args == wanted)
     module = llvm.parse_assembly(dispatcher.inspect_llvm(wanted))
@@ -84,6 +111,7 @@ def _target_machine() -> Any:
     )
 
 
+@_always_compiling()
 def through_numba(
     kernel: Compilable, name: str, arguments: tuple, announce: Callable[[], None]
 ) -> Callable[[tuple], Any]:
@@ -92,27 +120,22 @@ def through_numba(
     Numba notices changes only in a function's own file, but names its cache after the function.
     ``name`` holds the fingerprint, so a change anywhere makes it another function.
     """
-    wanted, name = tuple(map(numba.typeof, arguments)), name.replace("-", "_")
-    if numba.config.DISABLE_JIT:
-        function = _dispatcher(kernel, name)
-        return lambda values: function(*values)
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, cache.writable_folders()[0]
+    wanted, name = tuple(map(_numba_type, arguments)), name.replace("-", "_")
     try:
-        dispatcher = _dispatcher(kernel, name, cache=True)
-        if cache.read(name):
-            _load_directly(dispatcher, wanted)
-        else:
-            announce()
-            dispatcher.compile(wanted)
-            cache.write(name, b"in numba's cache")
-        if wanted not in dispatcher.signatures:
-            dispatcher.compile(wanted)
-    except Exception:  # a damaged cache or a full disk; a fault of the kernel is raised again
+        with _configured("CACHE_DIR", cache.writable_folders()[0]):
+            dispatcher = _dispatcher(kernel, name, cache=True)
+            if cache.read(name):
+                _load_directly(dispatcher, wanted)
+            else:
+                announce()
+                dispatcher.compile(wanted)
+                cache.write(name, b"in numba's cache")
+            if wanted not in dispatcher.signatures:
+                dispatcher.compile(wanted)
+    except Exception:  # a damaged cache, a full disk or no folder; a kernel's fault is raised again
         cache.forget(name)
         dispatcher = _dispatcher(kernel, name)
         dispatcher.compile(wanted)
-    finally:
-        numba.config.CACHE_DIR = before
     return lambda values: dispatcher(*values)
 
 

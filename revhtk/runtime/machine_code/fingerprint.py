@@ -5,6 +5,7 @@ cache. Constants and helpers count by value, in whichever module they stand.
 """
 
 import contextlib
+import enum
 import functools
 import importlib.util
 import os
@@ -24,6 +25,9 @@ except ImportError:
 _LIBRARIES = ("builtins", "cmath", "math", "numba", "numpy", "operator", "_operator")
 """What these hold is known by its name and their version."""
 _GENERATORS = ("../jit.py", "compiler.py", "intrinsics.py", "loader.py", "wrapper.py")
+_HARMLESS = tuple(
+    f"NUMBA_{name}" for name in ("CACHE_DIR", "CUDA", "DISABLE_JIT", "NUM_THREADS", "THREADING")
+)
 _PROCESSOR_FIELDS = (b"vendor_id", b"cpu family", b"model\t", b"stepping", b"flags")
 
 
@@ -90,7 +94,8 @@ def _describe(value: Any, names: list[str], seen: list[Any]) -> Iterator[Any]:
             yield from _members(vars(value), names, seen)
             seen.remove(value)  # another function may name other members
     elif isinstance(value, CodeType):
-        yield value.co_code, value.co_exceptiontable, value.co_names, value.co_argcount
+        yield value.co_code, value.co_exceptiontable, value.co_names
+        yield value.co_varnames[: value.co_argcount]  # a caller may name them
         yield from _describe(value.co_consts, names, seen)
     elif isinstance(value, np.ndarray | np.generic):
         yield value.dtype.str, value.shape, blake2b(value.tobytes()).hexdigest()
@@ -102,12 +107,20 @@ def _describe(value: Any, names: list[str], seen: list[Any]) -> Iterator[Any]:
         yield value
     elif isinstance(value, int | float | complex | str | bytes | slice | np.dtype | Intrinsic):
         yield repr(value)
+    elif isinstance(value, enum.Enum):
+        yield from _describe((value.name, value.value), names, seen)
+    elif isinstance(value, enum.EnumType):
+        yield from _describe(tuple(value.__members__.items()), names, seen)
     elif isinstance(value, type) and issubclass(value, tuple | BaseException):
         yield value.__module__, value.__qualname__, getattr(value, "_fields", None)
-    elif getattr(value, "__module__", "numpy").partition(".")[0] in _LIBRARIES and callable(value):
+    elif callable(value) and _library_of(value) in _LIBRARIES:
         yield getattr(value, "__module__", None), value.__name__
     else:  # numba refuses it too, unless the name is only that of some attribute
         yield type(value).__name__
+
+
+def _library_of(function: Any) -> str:
+    return str(getattr(function, "__module__", "numpy")).partition(".")[0]  # a ufunc may have none
 
 
 def _members(space: dict[str, Any], names: list[str], seen: list[Any]) -> Iterator[Any]:
@@ -149,6 +162,5 @@ def processor() -> bytes:
 
 def numba_settings() -> list[tuple[str, str]]:
     """The environment variables that change what numba compiles."""
-    harmless = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER")
-    names = [name for name in os.environ if name.startswith("NUMBA_") and name not in harmless]
+    names = [n for n in os.environ if n.startswith("NUMBA_") and not n.startswith(_HARMLESS)]
     return [(name, os.environ[name]) for name in sorted(names)]

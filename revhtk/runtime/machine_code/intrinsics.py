@@ -36,6 +36,10 @@ def _is_float_array(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
 
 
+def _is_target(array: Any) -> bool:
+    return _is_float_array(array) and bool(array.mutable)
+
+
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -50,7 +54,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         address = _address(context, builder, signature.args[0], *arguments[:2])
         builder.store(arguments[2], address, align=4)
 
-    return (types.none(array, types.intp, _lanes), generate) if _is_float_array(array) else None
+    return (types.none(array, types.intp, _lanes), generate) if _is_target(array) else None
 
 
 def _in_every_lane(builder: Any, value: Any) -> Any:
@@ -131,7 +135,7 @@ def transpose(_: Any, array: Any, index: Any, step: Any, target: Any, at: Any) -
             builder.store(row, _address(context, builder, target, destination, offset), align=4)
 
     signature = types.none(array, types.intp, types.intp, target, types.intp)
-    return (signature, generate) if _is_float_array(array) and _is_float_array(target) else None
+    return (signature, generate) if _is_float_array(array) and _is_target(target) else None
 
 
 @intrinsic
