@@ -165,7 +165,8 @@ def test_a_segment_is_decoded_without_its_own_biases(task):
     assert not biases.any()
     np.testing.assert_allclose(weights, clean.mixtures.weights, rtol=1e-5)
     biases = speaker.biases_and_weights(other)[0]
-    np.testing.assert_allclose(biases[[4, 9]], 1 / (1 + clean.settings.bias_prior))
+    (least, coverage), visits = clean.settings.bias_prior, 2 / np.sum(~clean.is_pause)
+    np.testing.assert_allclose(biases[[4, 9]], 1 / (1 + least + coverage / visits), rtol=1e-5)
     assert np.count_nonzero(biases.any(axis=1)) == 2
 
 

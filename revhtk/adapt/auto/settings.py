@@ -70,8 +70,8 @@ class Settings:
     variance_prior: float = 200.0
     transform_prior: float = 300.0
     # In segments, since the frames of one Gaussian in one segment are much alike.
-    bias_prior: float = 20.0
-    weight_prior: float = 10.0
+    bias_prior: tuple[float, float] = (1.0, 20.0)
+    """Of biases and weights: the first, plus the second over the mean visits to a Gaussian."""
     # As precisions.
     smearing_prior: float = 300.0
     warp_prior: float = 3.0

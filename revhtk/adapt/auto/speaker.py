@@ -41,7 +41,11 @@ class Speaker:
         for rows, means in residuals.values():
             self._counts[rows] += 1
             self._sums[rows] += means
-        self._biases = self._sums / (self._counts[:, None] + self.clean.settings.bias_prior)
+        # While most Gaussians are unheard, biases only favour the words that were recognised.
+        least, coverage = self.clean.settings.bias_prior
+        visits = max(float(self._counts[~self.clean.is_pause].mean()), 1e-3)
+        self._prior = least + coverage / visits
+        self._biases = self._sums / (self._counts[:, None] + self._prior)
 
     def pool(self) -> None:
         """Leave no segment out any more, for models that will decode other recordings."""
@@ -54,12 +58,11 @@ class Speaker:
 
     def biases_and_weights(self, segment: Segment) -> tuple[np.ndarray, np.ndarray]:
         """What is added to the compensated means (G, D), and the mixture weights (G,)."""
-        clean, settings = self.clean, self.clean.settings
-        biases, counts = self._biases, self._counts
+        clean, biases, counts = self.clean, self._biases, self._counts
         if segment in self._residuals:
             rows, own = self._residuals[segment]
             biases, counts = biases.copy(), counts.copy()
             counts[rows] -= 1
-            biases[rows] = (self._sums[rows] - own) / (counts[rows, None] + settings.bias_prior)
-        weights = counts + settings.weight_prior * clean.mixtures.weights
+            biases[rows] = (self._sums[rows] - own) / (counts[rows, None] + self._prior)
+        weights = counts + self._prior * clean.mixtures.weights
         return biases, weights / np.add.reduceat(weights, clean.mixtures.offsets[:-1])[clean.owners]
