@@ -9,7 +9,7 @@ import click
 
 from revhtk.cli.options.data import DataOptions, data_options
 from revhtk.cli.options.models import binary_option, mmf_option, output_folder_option, saves_binary
-from revhtk.cli.options.standard import Real, Standard, htk_command
+from revhtk.cli.options.standard import Real, Standard, htk_command, is_called_by_htk_name
 from revhtk.errors import Failures, RevhtkError, warn
 
 if TYPE_CHECKING:
@@ -121,7 +121,7 @@ def _write_model(
     from revhtk.formats.mmf.files import read_prototype, write_folder
     from revhtk.training import flat_start
 
-    definitions, name = read_prototype(options.mmf_paths, prototype)
+    definitions, name = read_prototype(options.mmf_paths, prototype, alone=is_called_by_htk_name())
     moments, expect = flat_start.Moments(), (definitions.kind, definitions.vector_size)
     for _, values, _ in _examples(entries, expect, config, options, failures):
         moments.add(values)

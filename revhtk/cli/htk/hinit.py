@@ -6,7 +6,7 @@ import click
 
 from revhtk.cli.options.data import DataOptions, data_options
 from revhtk.cli.options.segments import SegmentOptions, segment_options
-from revhtk.cli.options.standard import Standard, htk_command
+from revhtk.cli.options.standard import Standard, htk_command, is_called_by_htk_name
 
 if TYPE_CHECKING:
     from revhtk.training.segments import Pass
@@ -31,7 +31,7 @@ def command(
     from revhtk.training.segments import initialise_hmm
 
     settings, tracing = options.settings(standard.config), standard.trace & 1
-    models, name = read_prototype(options.mmf_paths, options.hmm)
+    models, name = read_prototype(options.mmf_paths, options.hmm, alone=is_called_by_htk_name())
     examples, check = options.examples(standard, data, models, len(models.logical[name].states))
     if tracing:
         print(f"Initialising  HMM {options.hmm} . . . ")

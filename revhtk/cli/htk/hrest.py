@@ -6,7 +6,7 @@ import click
 
 from revhtk.cli.options.data import DataOptions, data_options
 from revhtk.cli.options.segments import SegmentOptions, segment_options
-from revhtk.cli.options.standard import Standard, htk_command, no_effect
+from revhtk.cli.options.standard import Standard, htk_command, is_called_by_htk_name, no_effect
 
 if TYPE_CHECKING:
     from revhtk.training.segments import Pass
@@ -30,7 +30,7 @@ def command(
     from revhtk.training.segments import reestimate_hmm
 
     settings, tracing = options.settings(standard.config), standard.trace & 1
-    models, name = read_prototype(options.mmf_paths, options.hmm)
+    models, name = read_prototype(options.mmf_paths, options.hmm, alone=is_called_by_htk_name())
     shortest = 1 if keep_short else len(models.logical[name].states)
     examples, check = options.examples(standard, data, models, shortest)
     if tracing:

@@ -52,10 +52,13 @@ def read_definitions(
     return _assemble(parser, physical, files)
 
 
-def read_prototype(mmf_paths: Sequence[StrPath], path: StrPath) -> tuple[Definitions, str]:
+def read_prototype(
+    mmf_paths: Sequence[StrPath], path: StrPath, *, alone: bool = False
+) -> tuple[Definitions, str]:
     """Load MMFs and one HMM, which is in them or in the file ``path``; also return its name.
 
-    As in HTK, that name is the file's, without folder and extension.
+    As in HTK, that name is the file's, without folder and extension. With ``alone`` the other HMMs
+    are dropped, as HTK's tools do; recipes rely on that when they join the results.
     """
     parser = Parser()
     files = list(dict.fromkeys(os.fspath(mmf) for mmf in mmf_paths))
@@ -67,7 +70,7 @@ def read_prototype(mmf_paths: Sequence[StrPath], path: StrPath) -> tuple[Definit
     name = next((name for name in names if ("h", name) in parser.macros), None)
     if name is None:
         raise _misnamed(names[1], path)
-    return _assemble(parser, _all_hmms(parser), files), name
+    return _assemble(parser, {name: name} if alone else _all_hmms(parser), files), name
 
 
 def _all_hmms(parser: Parser) -> dict[str, str]:
