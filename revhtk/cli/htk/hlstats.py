@@ -9,9 +9,11 @@ from revhtk.formats.mmf.hmmlist import read_hmm_list
 from revhtk.formats.networks.bigrams import write_backoff_bigram, write_matrix_bigram
 from revhtk.formats.text import escape, write_text
 from revhtk.language import bigrams
+from revhtk.language.entropy import backoff_entropies, matrix_entropies
 from revhtk.language.label_statistics import LabelStatistics
 
 _COUNT = click.IntRange(0)
+_ENTROPIES = 4  # a flag of -T
 
 
 @htk_command()
@@ -19,7 +21,9 @@ _COUNT = click.IntRange(0)
 @click.option("-b", "bigram_path", metavar="FILE", help="Write a bigram; a matrix unless -o.")
 @click.option("-c", "logical", type=_COUNT, metavar="N", help="List labels seen at most N times.")
 @click.option("-d", "durations", is_flag=True, help="Print the labels' durations in ms.")
-@click.option("-f", "floor", type=Real(0, 1), default=0.0, help="The matrix's least probability.")
+@click.option(
+    "-f", "floor", type=Real(0, 1), default=0.0, help="The matrix's least probability (0)."
+)
 @no_effect("-h", "N", "the table of pairs grows as needed")
 @click.option("-l", "list_path", metavar="FILE", help="List the labels that occur.")
 @click.option("-o", "backoff", is_flag=True, help="Make a back-off bigram in ARPA's format.")
@@ -32,8 +36,15 @@ _COUNT = click.IntRange(0)
     metavar="START END",
     help="The words around a sentence; else !ENTER !EXIT.",
 )
-@click.option("-t", "threshold", type=_COUNT, default=0, help="Back off pairs seen this rarely.")
-@click.option("-u", "least", type=Real(0), default=1.0, help="A unigram's least count.")
+@click.option(
+    "-t",
+    "threshold",
+    type=_COUNT,
+    default=0,
+    metavar="N",
+    help="Back off pairs seen at most N times (0).",
+)
+@click.option("-u", "least", type=Real(0), default=1.0, help="A unigram's least count (1).")
 @click.option("-G", "label_format", metavar="FMT", help="Read HTK, TIMIT or ESPS labels.")
 @click.option("-I", "mlfs", multiple=True, metavar="MLF", help="Look for the files in this MLF.")
 @no_effect("-X", "EXT", "label files are named in full")
@@ -55,6 +66,8 @@ def command(
     mlfs: tuple[str, ...],
 ) -> None:
     """Count the labels of LIST in label files or MLFs, or estimate their bigram.
+
+    -T 4 prints the entropy after each word, and the perplexity of the training data.
 
     \b
     Example:
@@ -87,8 +100,13 @@ def command(
         )
         raw = config.flag("RAWMITFORMAT", False, module="HLM")
         write_backoff_bigram(bigram_path, bigram, raw=raw)
+        if standard.trace & _ENTROPIES:
+            print(backoff_entropies(bigram, counts))
     elif bigram_path:
-        write_matrix_bigram(bigram_path, bigrams.estimate_matrix_bigram(counts, floor=floor))
+        matrix = bigrams.estimate_matrix_bigram(counts, floor=floor)
+        write_matrix_bigram(bigram_path, matrix)
+        if standard.trace & _ENTROPIES:
+            print(matrix_entropies(matrix, counts))
     if list_path:
         write_text(list_path, "".join(escape(name) + "\n" for name in statistics.covering()))
     if durations:
