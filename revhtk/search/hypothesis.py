@@ -129,6 +129,8 @@ class Hypothesis:
     """The narrower beams with which an alignment was tried in vain."""
     lattice: WordLattice | None = None
     """The competing paths, if the search was asked for them."""
+    sentences: "tuple[Hypothesis, ...]" = ()
+    """The lattice's best sentences, best first, if the search was asked to align them."""
     shortlist: Shortlist | None = None
     """The plausible words at each time, if the search was asked for them and is a large one."""
 

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from revhtk.formats.dictionary import Dictionary
 from revhtk.formats.labels.files import LabelSource
 from revhtk.formats.masks import match_mask
 from revhtk.formats.networks.lattice import Network, NetworkFiles, word_sequence
+from revhtk.formats.networks.word_lattice import WordLattice
 from revhtk.models.modelset import ModelSet
-from revhtk.search.alternatives import find_lattice
+from revhtk.search.alternatives import best_sentences, find_lattice
 from revhtk.search.contexts import PhoneModels
 from revhtk.search.expansion import expand
 from revhtk.search.graph import Graph, chain_graph, make_topology
@@ -144,11 +146,24 @@ class Recogniser:
             if settings.tokens and found.complete:
                 widened = settings.beam + len(found.failed_beams) * settings.beam_step
                 lattice = find_lattice(space, replace(settings, beam=widened), scorer)
-                found = replace(found, lattice=lattice)
+                found = replace(found, lattice=lattice, sentences=self._sentences(lattice, scorer))
         except RevhtkError as error:
             error.path = error.path or name
             raise
         return found
+
+    def _sentences(self, lattice: WordLattice, scorer: Scorer) -> tuple[Hypothesis, ...]:
+        """The best sentences of a lattice, each aligned on its own."""
+        settings = replace(self.settings, beam=0.0, word_beam=0.0, max_active=0)
+        aligned = []
+        for arcs in islice(best_sentences(lattice), settings.aligned_sentences):
+            network = Network([None], end=len(arcs))
+            for source, arc in enumerate(arcs):
+                entry = lattice.words[arc.target]
+                target = network.add_node(entry.word if entry else None)
+                network.add_link(source, target, arc.language)
+            aligned.append(_search(self._space_of(network), settings, scorer))
+        return tuple(sorted(aligned, key=lambda sentence: -sentence.score))
 
     def transcript(self, name: str) -> list[str]:
         """The words that a file is aligned with, between the boundary words."""

@@ -29,6 +29,7 @@ _PLAIN_LINKS = re.compile(
 _PLAIN_LINK = re.compile(
     r"J=(\d{1,9})\s+S=(\d{1,9})\s+E=(\d{1,9})(?:\s+l=(-?\d{1,9}\.?\d*))?", re.ASCII
 )
+_AFTER_NUMBER = ",;"  # HTK overlooks these, and some programs write them
 _MANY_LINKS = 500
 """From here on, numpy converts the links faster than Python."""
 _SHORT_NAMES = {
@@ -186,7 +187,7 @@ class _Reader:
     def _index(self, fields: dict[str, str], name: str, limit: int) -> int:
         if name not in fields:
             raise self.error(f"{name}= is missing")
-        text = fields[name]
+        text = fields[name].rstrip(_AFTER_NUMBER)
         if not (text.isascii() and text.isdigit() and len(text) < 19):
             raise self.error(f"{name}={text[:30]} is not a whole number")
         if int(text) >= limit:
@@ -195,7 +196,7 @@ class _Reader:
 
     def _real(self, fields: dict[str, str], name: str) -> float:
         try:
-            if abs(value := float(fields[name])) < 1e30:
+            if abs(value := float(fields[name].rstrip(_AFTER_NUMBER))) < 1e30:
                 return value
         except ValueError:
             pass
