@@ -1,5 +1,6 @@
 """Transcripts as people write them, in the spelling of a dictionary."""
 
+import re
 import unicodedata
 from collections.abc import Collection, Iterable
 
@@ -20,7 +21,14 @@ class Speller:
 
     def spell(self, words: Iterable[str]) -> list[str]:
         """The dictionary's spellings. Unknown words stay, and punctuation on its own goes."""
-        return [spelt for word in words if (spelt := self._spell(word))]
+        return [spelt for word in words for spelt in self._parts(self._spell(word)) if spelt]
+
+    def _parts(self, word: str) -> list[str]:
+        """``twenty-one`` is two words if the dictionary has only those."""
+        if word in self.dictionary or word in self.kept:
+            return [word]
+        parts = [self._spell(part) for part in re.split("[-\u2010-\u2014/]+", word)]
+        return parts if all(part in self.dictionary for part in parts) else [word]
 
     def _spell(self, word: str) -> str:
         if word in self.dictionary or word in self.kept:
