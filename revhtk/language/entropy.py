@@ -10,8 +10,8 @@ _Row = tuple[str, int, float]
 """A word, the number of words seen after it, and the entropy of the next word in bits."""
 
 
-def backoff_entropies(bigram: BackoffBigram, counts: PairCounts) -> str:
-    """The table for a back-off bigram that was estimated from ``counts``."""
+def backoff_entropies(bigram: BackoffBigram, counts: PairCounts, floor: float = 1.0) -> str:
+    """The table for a back-off bigram from ``counts``; a word counts at least ``floor`` times."""
     unigrams = {word: 10**value for word, value in bigram.unigrams.items()}
     whole, mass = _entropy(unigrams.values()), sum(unigrams.values())
     rows = []
@@ -26,7 +26,7 @@ def backoff_entropies(bigram: BackoffBigram, counts: PairCounts) -> str:
     unigram = (
         f"  UNIGRAM NEntry        - {len(unigrams):4} foll, ent {whole:.3f} [= {2**whole:.3f}]"
     )
-    return f"\n{unigram}\n\n  BIGRAMS NEntries\n{_table(rows, counts)}"
+    return f"\n{unigram}\n\n  BIGRAMS NEntries\n{_table(rows, counts, floor)}"
 
 
 def matrix_entropies(bigram: MatrixBigram, counts: PairCounts) -> str:
@@ -42,9 +42,9 @@ def _entropy(probabilities: Iterable[float]) -> float:
     return sum(-p * math.log2(p) for p in probabilities if p > 0)
 
 
-def _table(rows: list[_Row], counts: PairCounts) -> str:
+def _table(rows: list[_Row], counts: PairCounts, floor: float = 0.0) -> str:
     lines = [f"   {w:<20} - {n:4} foll, ent {bits:6.3f} [= {2**bits:6.2f}]" for w, n, bits in rows]
-    total = sum(counts.occurrences[word] for word, _, _ in rows)
-    mean = sum(counts.occurrences[word] * bits for word, _, bits in rows) / max(total, 1)
+    weights = {word: max(counts.occurrences[word], floor) for word, _, _ in rows}
+    mean = sum(weights[word] * bits for word, _, bits in rows) / (sum(weights.values()) or 1)
     summary = f"  BIGRAM: training data entropy {mean:.3f} (perplexity {2**mean:.2f})"
     return "\n".join([*lines, "", summary])

@@ -101,7 +101,7 @@ def command(
         raw = config.flag("RAWMITFORMAT", False, module="HLM")
         write_backoff_bigram(bigram_path, bigram, raw=raw)
         if standard.trace & _ENTROPIES:
-            print(backoff_entropies(bigram, counts))
+            print(backoff_entropies(bigram, counts, least))
     elif bigram_path:
         matrix = bigrams.estimate_matrix_bigram(counts, floor=floor)
         write_matrix_bigram(bigram_path, matrix)
