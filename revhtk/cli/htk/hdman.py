@@ -18,8 +18,10 @@ _MOST_WORDS_SHOWN = 10
 
 @htk_command()
 @click.argument("arguments", nargs=-1, metavar="NEWDICT SOURCE...")
-@click.option("-a", "comments", default="#", metavar="CHARS", help="These begin a comment line.")
-@click.option("-b", "boundary", default=BOUNDARY, metavar="PHONE", help="The word boundary.")
+@click.option(
+    "-a", "comments", default="#", metavar="CHARS", help="These begin a comment line (#)."
+)
+@click.option("-b", "boundary", default=BOUNDARY, metavar="PHONE", help="The word boundary (#).")
 @click.option("-e", "folder", metavar="DIR", help="The folder of the edit scripts.")
 @click.option("-g", "script", metavar="FILE", help="The global edit script; else global.ded.")
 @click.option(

@@ -48,13 +48,20 @@ _NAMES_SHOWN = 20
 @click.option(
     "-t", "beams", type=Numbers(3), metavar="F [I L]", help="Prune; retry in steps of I up to L."
 )
-@click.option("-c", "forward", type=Real(0), metavar="F", help="Prune posteriors below exp(-F).")
+@click.option(
+    "-c", "forward", type=Real(0), metavar="F", help="Prune posteriors below exp(-F) (10)."
+)
 @click.option(
     "-u", "parameters", default="tmvw", metavar="tmvwpa",
     help="Update transitions, means, variances, weights; p by MAP; a estimates transforms.",
 )  # fmt: skip
 @click.option(
-    "-m", "min_examples", type=click.IntRange(0), default=3, metavar="N", help="Examples needed."
+    "-m",
+    "min_examples",
+    type=click.IntRange(0),
+    default=3,
+    metavar="N",
+    help="Examples needed (3).",
 )
 @click.option(
     "-v", "min_variance", type=Real(0), default=0.0, metavar="F", help="Floor the variances."

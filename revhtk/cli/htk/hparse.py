@@ -8,7 +8,12 @@ from revhtk.errors import RevhtkError
 
 @htk_command(refused={"-d": "the dictionary within a grammar of HTK 1.5"})
 @click.option("-b", "binary", is_flag=True, help="Write the network in binary.")
-@click.option("-c", "version_1", is_flag=True, help="HTK 1.5's grammars, but for WD_BEGIN.")
+@click.option(
+    "-c",
+    "version_1",
+    is_flag=True,
+    help="Accept a grammar of HTK 1.5, unless it holds pronunciations.",
+)
 @click.option("-l", "weights", is_flag=True, help="Give a node's followers equal probabilities.")
 @click.argument("arguments", nargs=-1, metavar="GRAMMAR NETWORK")
 def command(

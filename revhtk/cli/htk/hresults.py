@@ -37,8 +37,22 @@ _TRACE_ALTERNATIVES = 2
 @click.option("-a", "sentence_name", metavar="S", help="Print S for SENT.")
 @click.option("-b", "word_name", metavar="S", help="Print S for WORD.")
 @click.option("-c", "ignore_case", is_flag=True, help="Ignore case.")
-@click.option("-d", "best_of", type=click.IntRange(1), default=1, metavar="N", help="Best of N.")
-@click.option("-e", "equivalents", nargs=2, multiple=True, metavar="S T", help="Read T as S.")
+@click.option(
+    "-d",
+    "best_of",
+    type=click.IntRange(1),
+    default=1,
+    metavar="N",
+    help="Score the best of the first N alternatives.",
+)
+@click.option(
+    "-e",
+    "equivalents",
+    nargs=2,
+    multiple=True,
+    metavar="S T",
+    help="Count the label T as S; -e ??? WORD ignores a word.",
+)
 @click.option("-f", "each_file", is_flag=True, help="Print the counts of each utterance.")
 @click.option("-h", "nist_layout", is_flag=True, help="Use NIST's layout.")
 @click.option("-k", "mask", metavar="MASK", help="Count by speaker, the mask's % characters.")

@@ -14,7 +14,14 @@ from revhtk.language.sentences import random_sentences
 @htk_command()
 @click.argument("arguments", nargs=-1, metavar="NETWORK DICT")
 @click.option("-l", "numbered", is_flag=True, help="Number the sentences.")
-@click.option("-n", "count", type=click.IntRange(1, 10**9), default=100, help="How many to draw.")
+@click.option(
+    "-n",
+    "count",
+    type=click.IntRange(1, 10**9),
+    default=100,
+    metavar="N",
+    help="How many to draw (100).",
+)
 @click.option("-q", "quiet", is_flag=True, help="Print no sentences.")
 @click.option("-s", "statistics", is_flag=True, help="Print the entropy and the lengths.")
 @click.option("--seed", type=int, help="Draw the same sentences on every run.")
