@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from revhtk.formats.settings.config import Config
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_RANGE = r"\s*\[[^][]*\bx[<>][^][]*\]$"
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,18 @@ class FolderAndExtension(click.ParamType):
         return value if isinstance(value, tuple) else (*value.split("\0"), None)[:2]
 
 
+class NameAndNumber(click.ParamType):
+    """A name and perhaps a count from 1, as in ``-x sil 2``; gives both, or 1 for it."""
+
+    name = "name"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if isinstance(value, tuple):
+            return value
+        name, _, number = value.partition("\0")
+        return name, click.IntRange(1).convert(number or 1, param, ctx)
+
+
 def _is_extension(word: str = "-", following: str = "", *_: str) -> bool:
     """HTK demands another option after an extension; without one, a file is the first argument."""
     return word[:1] != "-" and (following[:1] == "-" or not os.path.isfile(word))
@@ -111,6 +126,18 @@ class HtkCommand(click.Command):
             option(["-V", "_version"], is_flag=True, help="Print the version."),
         ]
 
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List the options without their ranges, which the error for a bad value states."""
+        options = (param for param in self.get_params(ctx) if isinstance(param, click.Option))
+        records = filter(None, (option.get_help_record(ctx) for option in options))
+        with formatter.section("Options"):
+            formatter.write_dl(
+                [
+                    (re.sub(r"(INTEGER|NUMBER) RANGE", r"\1", usage), re.sub(_RANGE, "", text))
+                    for usage, text in records
+                ]
+            )
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta["line"] = " ".join([ctx.info_name or "", *args])
         if args == ["-V"]:
@@ -136,6 +163,9 @@ class HtkCommand(click.Command):
             if option and isinstance(option.type, FolderAndExtension):
                 end += _is_extension(*args[end : end + 2])
                 joined += [args[at], "\0".join(args[at + 1 : end])] if following else [args[at]]
+            elif option and isinstance(option.type, NameAndNumber) and following:
+                end += _is_number("".join(args[end : end + 1]))
+                joined += [args[at], "\0".join(args[at + 1 : end])]
             elif option and isinstance(option.type, Numbers) and end <= len(args):
                 while end < min(len(args), at + 1 + option.type.most) and _is_number(args[end]):
                     end += 1
@@ -160,6 +190,8 @@ class HtkCommand(click.Command):
         if take("_display"):
             print(config.describe())
         config = config.seen_by(tool)
+        if _is_htk_name(ctx):
+            config = _with_htk_defaults(config)
         if (trace := take("_trace")) is None:
             trace = config.integer("TRACE", 0)
         ctx.params["standard"] = Standard(config, take("_scripts"), trace)
@@ -167,6 +199,12 @@ class HtkCommand(click.Command):
         record = not _is_htk_name(ctx)
         with using_filters(config), watching_rates(record=record):
             return super().invoke(ctx)
+
+
+def _with_htk_defaults(config: "Config") -> "Config":
+    """HTK believes SOURCERATE, whatever a header says, and recipes are trained on the result."""
+    rate, force = (config.find(key, module="HWAVE") for key in ("SOURCERATE", "FORCERATE"))
+    return config.updated(FORCERATE=True) if rate and not force else config
 
 
 def is_called_by_htk_name() -> bool:

@@ -33,7 +33,7 @@ _NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?
 _OTHER_BASE = re.compile(r"0[0-7]{1,20}|0[xX][0-9a-fA-F]{1,16}")
 _FLAGS = {"T": True, "TRUE": True, "F": False, "FALSE": False}
 
-_AUDIO_KEYS = ("SOURCEFORMAT", "TARGETFORMAT", "SOURCERATE", "RESAMPLE")
+_AUDIO_KEYS = ("SOURCEFORMAT", "TARGETFORMAT", "SOURCERATE", "RESAMPLE", "FORCERATE")
 
 Default = TypeVar("Default")
 

@@ -58,13 +58,13 @@ HTK_KEYS = _keys(" ".join(_READ_BY.values()))
 
 OWN_KEYS = _keys("""
     RESAMPLE WPE WPETAPS WPEDELAY WIENER WIENERFLOOR BASEBAND HIGHBANDS SUBTRACTION SUBTRACTFACTOR
-    SUBTRACTFLOOR BANDFLOOR PEAKFLOOR CONTRAST HIGHPASS IMELDA DURATIONS
+    SUBTRACTFLOOR BANDFLOOR PEAKFLOOR CONTRAST HIGHPASS IMELDA DURATIONS FORCERATE
 """)
 """Keys that HTK does not have."""
 
 READERS = {
     **dict.fromkeys(OWN_KEYS, ("HPARM", "HPARM1", "HPARM2")),
-    "RESAMPLE": ("HWAVE", "HPARM", "HPARM1", "HPARM2"),
+    **dict.fromkeys(("RESAMPLE", "FORCERATE"), ("HWAVE", "HPARM", "HPARM1", "HPARM2")),
     "DURATIONS": ("HREC", "HVITE"),
     **{key: tuple(names.split()) for names, keys in _READ_BY.items() for key in keys.split()},
 }
