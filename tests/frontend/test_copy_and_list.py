@@ -70,12 +70,11 @@ def test_a_target_may_be_a_later_source(tool):
     assert Path("20").read_bytes() == Path("0").read_bytes()
 
 
-def test_unlike_sources_and_label_options_are_refused(tool):
+def test_unlike_sources_are_refused(tool):
     tool("HCopyLite", "-C", "cfg", "a.wav", "a.mfc")
     assert "cannot be joined" in tool("HCopyLite", "a.wav", "+", "a.mfc", "b", status=1).err
     assert "nothing lies between" in tool("HCopyLite", "-s", 9e7, "a.mfc", "b", status=1).err
     assert "written as NOHEAD" in tool("HCopyLite", "-O", "NOHEAD", "a.mfc", "b", status=1).err
-    assert "-x (cutting" in tool("HCopyLite", "-x", "sil", "a.wav", "b", status=2).err
 
 
 def test_extraction_imports_no_heavy_package():

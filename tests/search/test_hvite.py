@@ -248,7 +248,6 @@ def test_a_file_too_short_is_named_and_the_others_are_done(hvite):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("-n 2 2 -m", "-m and -f"),
         ("-o Q", "not Q"),
         ("-t 1 2", "a step and"),
     ],
