@@ -11,9 +11,9 @@ from revhtk.formats.text import numbered_lines, read_text, split_fields
 
 _COMMENT_LINE = re.compile(r"(?:#+|;+|//)(?:\s|$)|;;;|##")
 _COMMENT = re.compile(r"\s#\s")
-_HEADING = re.compile(
-    r'(?i)"?(?:words?|graphemes?|orthography|spelling)"?[\s,;]++'
-    r'"?(?:phone(?:me)?s|pron\w*|ipa|(?:x-)?sampa|transcription)"?'
+_COLUMNS = (
+    re.compile(r"(?i)words?|graphemes?|orthography|spelling"),
+    re.compile(r"(?i)phone(?:me)?s|pron\w*|ipa|(?:x-)?sampa|transcription"),
 )
 _FRACTION = re.compile(r"[0-9]*\.[0-9]+(?:[eE][-+]?[0-9]+)?|[0-9]+[eE]-[0-9]+")
 _BETWEEN_SLASHES = re.compile(r"/([^/]++)/")
@@ -27,12 +27,14 @@ def read_lexicon(path: StrPath) -> Dictionary:
     lines = [
         (number, line)
         for number, line in numbered_lines(read_text(path, "HDICTFILTER"))
-        if not _COMMENT_LINE.match(line) and line.strip(",;") and not _HEADING.fullmatch(line)
+        if not _COMMENT_LINE.match(line) and line.strip(",;")
     ]
     texts = [line for _, line in lines]
     # Some lexicons end every word with the phone #.
     has_comments = not _mostly(texts, lambda line: "#" in raw_fields(line)[1:])
-    split = _splitter(texts)
+    if split := _by_heading(texts[0]) if texts else None:
+        del lines[0]
+    split = split or _splitter(texts)
     for number, line in lines:
         try:
             for entry in _entries(split(_COMMENT.split(line)[0] if has_comments else line)):
@@ -50,11 +52,31 @@ def _mostly(lines: Sequence[str], test: Callable[[str], object]) -> bool:
     return 2 * sum(bool(test(line)) for line in lines) > len(lines)
 
 
+def _by_heading(line: str) -> Callable[[str], list[str]] | None:
+    """If ``line`` names the columns of the words and the phones, how to take them from a row."""
+    mark = next((mark for mark in "\t,;" if mark in line), " ")
+    cells = [cell.strip(' "') for cell in line.split(mark) if cell or mark != " "]
+    found = [[at for at, cell in enumerate(cells) if name.fullmatch(cell)] for name in _COLUMNS]
+    if not all(found):
+        return None
+    word, phones = (places[0] for places in found)
+    if (word, phones, len(cells)) == (0, 1, 2):  # each phone may have a cell of its own
+        return _fields if mark == " " else lambda row: _row(_cells(row, mark))
+
+    def split(row: str) -> list[str]:
+        own = _cells(row, mark) + [""] * len(cells)
+        return _row([own[word], own[phones]])
+
+    return split
+
+
 def _splitter(lines: Sequence[str]) -> Callable[[str], list[str]]:
     """How this file's lines fall into fields, of which the first is the word."""
     for mark in ",;":
         if _mostly(lines, re.compile(rf"[^\s{mark}]++{mark}").match):
             return lambda line: _row(_cells(line, mark))
+    if _mostly(lines, re.compile(r'[^\t]++\t"[^"]++"').fullmatch):
+        return lambda line: _row(_cells(line, "\t"))
     if _mostly(lines, re.compile(r"\S++\t").match):
         return lambda line: _row(line.split("\t")) if _is_phrase(line) else _fields(line)
     if _mostly(lines, re.compile(r"\S+:\s").match):
@@ -63,6 +85,8 @@ def _splitter(lines: Sequence[str]) -> Callable[[str], list[str]]:
 
 
 def _cells(line: str, mark: str) -> list[str]:
+    if mark == "\t" and not line.endswith('"'):  # X-SAMPA's stress is no quote
+        return line.split(mark)
     try:
         return next(csv.reader([line], delimiter=mark))
     except csv.Error as error:

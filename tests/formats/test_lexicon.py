@@ -20,6 +20,8 @@ FORMS = {
     "HTK": "yes [oh yes] 0.5 j E s\nno [] n oU\n",
     "CSV": 'word,pronunciation\r\n"yes","j E s"\r\n,\r\nno,n oU\r\n',
     "semicolons": "Word;Phones\nyes;j E s\nno;n;oU\n",
+    "quoted cells": '"yes"\t"j E s"\n"no"\t"n oU"\n',
+    "other columns": "Phones\tWord\tRemarks\nj E s\tyes\tas said in Leeds\nn oU\tno\n",
     "colons": "yes: j E s\nno: n oU\n",
     "syllables": "word\tIPA\nyes\tˈ j E . s\nno\tn oU\n",
 }
