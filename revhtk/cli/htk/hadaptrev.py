@@ -7,7 +7,6 @@ import click
 from click.core import ParameterSource
 
 from revhtk.cli.options.models import (
-    load_listed_models,
     model_input_options,
     model_output_options,
     saves_binary,
@@ -15,8 +14,8 @@ from revhtk.cli.options.models import (
 from revhtk.cli.options.recogniser import is_from_folder, recogniser_command
 from revhtk.cli.options.search import (
     SCALE,
+    SearchOptions,
     beams_option,
-    load_transcripts,
     pause_option,
     session_option,
     transcript_options,
@@ -37,15 +36,10 @@ _FOR_RECORDINGS = (
 
 
 @dataclass(frozen=True)
-class Options:
-    """One field for each option and argument of the command, whose ``--help`` explains them."""
+class Options(SearchOptions):
+    """The further options of the command, whose ``--help`` explains them."""
 
-    # The models, in and out
-    mmf_paths: tuple[str, ...]
-    model_folder: str | None
-    model_extension: str | None
-    hmm_list: str
-    pauses: tuple[str, ...]
+    # What is written
     output_folder: str | None
     output_file: str | None
     binary: bool
@@ -53,18 +47,10 @@ class Options:
     # The room
     method: str | None
     t60: float | None
-    files: tuple[str, ...]
-    mask: str | None
 
     # How the recordings are decoded
     dictionary: str | None
     network: str | None
-    mlf_paths: tuple[str, ...]
-    label_folder: str | None
-    label_extension: str
-    transcripts: str | None
-    boundary: str | None
-    beams: tuple[float, ...] | None
     penalty: float
     grammar_scale: float
     jobs: int
@@ -121,13 +107,7 @@ def command(standard: Standard, **values: Any) -> None:
 
     front_end = FrontEnd.from_config(standard.config)
     dictionary = None if options.dictionary is None else read_dictionary(options.dictionary)
-    models = load_listed_models(
-        options.mmf_paths,
-        options.hmm_list,
-        folder=options.model_folder,
-        extension=options.model_extension,
-        dictionary=dictionary,
-    )
+    models = options.load_models(dictionary)
     check_lifter(front_end, models.kind, models.mixtures.variances)
     pauses = named_pauses(models, options.pauses, dictionary)
     entries, failures = recordings(options.files, standard.scripts), Failures()
@@ -209,14 +189,7 @@ def _recogniser(
     if options.network is not None:
         network = read_network(options.network)
     else:
-        transcripts = load_transcripts(
-            options.mlf_paths,
-            options.label_folder,
-            options.label_extension,
-            options.transcripts,
-            style=LabelStyle.from_config(config),
-            dictionary=dictionary,
-        )
+        transcripts = options.load_transcripts(LabelStyle.from_config(config), dictionary)
         boundary = boundary or add_pause_word(dictionary, models, pauses)
     beam, step, limit = (*(options.beams or ()), 0.0, 0.0, 0.0)[:3]
     settings = SearchSettings.from_config(

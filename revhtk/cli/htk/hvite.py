@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from revhtk.cli.htk.hvite_options import Options
-from revhtk.cli.options.models import load_listed_models, model_input_options
+from revhtk.cli.options.models import model_input_options
 from revhtk.cli.options.recogniser import is_from_folder, recogniser_command
 from revhtk.cli.options.search import (
     SCALE,
     beams_option,
-    load_transcripts,
     pause_option,
     session_option,
     transcript_options,
@@ -208,28 +207,14 @@ def _recogniser(options: Options, config: "Config") -> "Recogniser":
     from revhtk.search.recogniser import Recogniser
 
     dictionary = read_dictionary(options.other_dictionary or options.dictionary)
-    models = load_listed_models(
-        options.mmf_paths,
-        options.hmm_list,
-        folder=options.model_folder,
-        extension=options.model_extension,
-        dictionary=dictionary,
-    )
+    models = options.load_models(dictionary)
     settings = _settings(options, config)
     if options.network:
         network = read_network(options.network)
         return Recogniser(models, dictionary, network=network, settings=settings)
-    folder, extension = options.label_folder, options.label_extension
     if options.network is not None:
-        networks = NetworkFiles(folder, extension)
+        networks = NetworkFiles(options.label_folder, options.label_extension)
         return Recogniser(models, dictionary, networks=networks, settings=settings)
     style = LabelStyle.from_config(config, options.label_format)
-    transcripts = load_transcripts(
-        options.mlf_paths,
-        folder,
-        extension,
-        options.transcripts,
-        style=style,
-        dictionary=dictionary,
-    )
+    transcripts = options.load_transcripts(style, dictionary)
     return Recogniser(models, dictionary, transcripts=transcripts, settings=settings)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import click
 
+from revhtk.cli.options.search import SearchOptions
 from revhtk.cli.options.transforms import DecodingTransforms
 from revhtk.errors import warn
 
@@ -11,32 +12,21 @@ MAX_TOKENS = 256
 
 
 @dataclass(frozen=True)
-class Options:
-    """One field for each option and argument of the command, whose ``--help`` explains them."""
+class Options(SearchOptions):
+    """The further options of the command, whose ``--help`` explains them."""
 
     # The recogniser
-    mmf_paths: tuple[str, ...]
-    model_folder: str | None
-    model_extension: str | None
-    hmm_list: str
     dictionary: str
     other_dictionary: str | None
     network: str | None
     """Empty for a bare ``-w``, where each file has its own network; None for alignment."""
 
     # The recordings and their transcripts
-    files: tuple[str, ...]
     source_format: str | None
     align: bool
-    boundary: str | None
-    mlf_paths: tuple[str, ...]
-    label_folder: str | None
-    label_extension: str
     label_format: str | None
-    transcripts: str | None
 
     # The search
-    beams: tuple[float, ...] | None
     word_beam: float
     max_active: int
     penalty: float
@@ -49,8 +39,6 @@ class Options:
     method: str
     neural_network: str | None
     transforms: DecodingTransforms
-    mask: str | None
-    pauses: tuple[str, ...]
 
     # What is written
     output_mlf: str | None
@@ -113,6 +101,8 @@ class Options:
             raise click.UsageError(f"-o takes letters from NCSTWMX, not {unknown}")
         if self.output_folder == "*" and self.output_mlf is None:
             raise click.UsageError("-l '*' makes patterns for an MLF, so it needs -i")
+        if self.save_durations is not None and self.save_durations == self.output_mlf:
+            raise click.UsageError("-i and --save-durations name one file")
         if self.sentences > 1 and aligned:
             raise click.UsageError("-m and -f are not supported for N-best lists")
         if unknown := "".join(sorted(set(self.lattice_fields) - set("ABtvaldmn"))):

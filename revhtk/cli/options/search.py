@@ -1,16 +1,19 @@
 """The options of the tools that recognise or align recordings: transcripts, beams and pauses."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 from click.core import ParameterSource
 
+from revhtk.cli.options.models import load_listed_models
 from revhtk.cli.options.standard import Numbers, Real
 
 if TYPE_CHECKING:
     from revhtk.formats.dictionary import Dictionary
     from revhtk.formats.labels.files import LabelSource, LabelStyle
+    from revhtk.models.modelset import ModelSet
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -90,3 +93,37 @@ def load_transcripts(
     return SpeltTranscripts(
         source if as_in_htk else open_transcripts(transcripts, style), dictionary
     )
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    """The options and arguments that these tools share, whose ``--help`` explains them."""
+
+    mmf_paths: tuple[str, ...]
+    model_folder: str | None
+    model_extension: str | None
+    hmm_list: str
+    pauses: tuple[str, ...]
+    files: tuple[str, ...]
+    mask: str | None
+    mlf_paths: tuple[str, ...]
+    label_folder: str | None
+    label_extension: str
+    transcripts: str | None
+    boundary: str | None
+    beams: tuple[float, ...] | None
+
+    def load_models(self, dictionary: "Dictionary | None") -> "ModelSet":
+        """The models of HMMLIST; one that is missing is named with the words that use it."""
+        return load_listed_models(
+            self.mmf_paths,
+            self.hmm_list,
+            folder=self.model_folder,
+            extension=self.model_extension,
+            dictionary=dictionary,
+        )
+
+    def load_transcripts(self, style: "LabelStyle", dictionary: "Dictionary") -> "LabelSource":
+        """The transcripts that `transcript_options` name."""
+        named = self.mlf_paths, self.label_folder, self.label_extension, self.transcripts
+        return load_transcripts(*named, style=style, dictionary=dictionary)
