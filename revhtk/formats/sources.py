@@ -3,7 +3,7 @@
 import functools
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from revhtk.formats.content import Content
 from revhtk.formats.filters import find_filter
 from revhtk.formats.parameters import HEADER_SIZE, Header, check_size, find_header, with_true_count
 from revhtk.formats.settings.config import Config
+from revhtk.runtime.rates import is_newly_forced
 
 if TYPE_CHECKING:
     from revhtk.formats.audio.signatures import AudioFormat
@@ -223,7 +224,12 @@ def _at_configured_rate(content: Content, recording: Recording, config: Config) 
         remedy = "set RESAMPLE = T to convert it"
         if wanted == nominal_rate(own):  # any other value may be the rate of the models
             remedy = f"SOURCERATE is a period in units of 100 ns, so for {rate} Hz write {own:g}"
-        raise content.error(cause, remedy)
+        if not config.flag("FORCERATE", False, module="HWAVE"):
+            raise content.error(cause, remedy)
+        if is_newly_forced(rate):
+            cause += ", which holds for all such files, as in HTK"
+            warn(cause, path=content.path, remedy=remedy)
+        return replace(recording, period=wanted)
     from revhtk.formats.audio.resampling import Resampler
 
     resampler = Resampler(recording, rate, new_rate, content.path)

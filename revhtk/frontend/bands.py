@@ -30,6 +30,7 @@ class Bands:
     """
 
     def __init__(self, front_end: FrontEnd, kind: ParameterKind, vector_size: int) -> None:
+        front_end.check_analysis()
         _check_invertible(front_end, kind)
         check_origin(front_end, kind)
         self.orders = kind.orders

@@ -74,4 +74,7 @@ def _new_base(
     if target.base == "MELSPEC":
         return np.exp(np.minimum(bands, 41))  # more would pass the largest value of a feature
     log_bands = floored_log(bands) if source.base == "MELSPEC" else bands
-    return mel_cepstra(log_bands, front_end, "0" in target) if target.base == "MFCC" else log_bands
+    if target.base != "MFCC":
+        return log_bands
+    front_end.check_analysis()
+    return mel_cepstra(log_bands, front_end, "0" in target)

@@ -141,6 +141,10 @@ class Copier:
         copy = Copy((), os.fspath(target))
         self._write(copy, self._encode(copy, joined))
 
+    def store(self, copy: Copy, parts: list[Audio | Parameters]) -> None:
+        """Write a copy's target from what `convert` gave for each of its sources."""
+        self._write(copy, self._encode(copy, _join(parts, copy.sources)))
+
     def _open(self, copy: Copy) -> list[Recording | FeatureFile]:
         """The first of the four steps of a copy: its sources."""
         config = self.front_end.config
@@ -181,7 +185,7 @@ class Copier:
 
     def copy_all(self, copies: Sequence[Copy], *, jobs: int = 1) -> Iterator[RevhtkError | None]:
         """Write every target; yield for each, in order, its error or None."""
-        clashes = _clashes(copies)
+        clashes = clashing_targets(copies)
         errors = self._copy_all([c for at, c in enumerate(copies) if at not in clashes], jobs)
         for at in range(len(copies)):
             yield clashes.get(at) or next(errors)
@@ -243,7 +247,7 @@ def _keep_disguised_recording(copy: Copy, config: Config) -> None:
             )
 
 
-def _clashes(copies: Sequence[Copy]) -> dict[int, RevhtkError]:
+def clashing_targets(copies: Sequence[Copy]) -> dict[int, RevhtkError]:
     """An error for each copy whose target another has written, and nothing has read since."""
     folders = functools.cache(lambda folder: os.path.realpath(folder or "."))
 

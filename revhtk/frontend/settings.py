@@ -1,11 +1,11 @@
 """The settings of a front end, read from a configuration and checked once."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
-from revhtk.errors import RevhtkError, warn
+from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.settings.config import Config
 from revhtk.formats.sources import nominal_rate
@@ -21,6 +21,11 @@ WIDEST_DIFFERENCE_WINDOW = 100
 
 _RATES_IN_HERTZ = (8000, 11025, 16000, 22050, 32000, 44100, 48000)
 _SIDE_KEYS = ("CMEANDIR", "CMEANMASK", "VARSCALEDIR", "VARSCALEMASK", "VARSCALEFN")
+_ANALYSIS_KEYS = """
+    WINDOWSIZE ADDDITHER PREEMCOEF NUMCHANS LOFREQ HIFREQ WARPFREQ NUMCEPS CEPLIFTER CEPSCALE
+    LPCORDER COMPRESSFACT ESCALE SILFLOOR
+"""
+_WITHOUT_ANALYSIS = dict.fromkeys(_ANALYSIS_KEYS.split())
 
 Number = TypeVar("Number", int, float)
 
@@ -63,12 +68,24 @@ class FrontEnd:
     side_keys: tuple[str, ...]
     """The keys in use that normalise by a speaker's stored mean or variance."""
     methods: FeatureMethods
+    analysis_error: tuple[str, StrPath | None, int | None, str | None] | None = None
+    """What `check_analysis` raises."""
 
     @classmethod
     def from_config(cls, config: Config, module: str = "HPARM") -> "FrontEnd":
         """Read the keys of ``module``. ``HPARM1`` and ``HPARM2`` fall back on ``HPARM``."""
         if module.upper() != "HPARM":
             config = config.seen_by(module.upper())
+        try:
+            return cls._read(config)
+        except RevhtkError as error:
+            if not _describes_stored_features(config):
+                raise
+            held = error.cause, error.path, error.line, error.remedy
+        return replace(cls._read(config.updated(**_WITHOUT_ANALYSIS)), analysis_error=held)
+
+    @classmethod
+    def _read(cls, config: Config) -> "FrontEnd":
         module = "HPARM"
         flag = partial(config.flag, module=module)
         real = partial(config.real, module=module)
@@ -128,6 +145,12 @@ class FrontEnd:
     def __hash__(self) -> int:
         return hash((self.target_kind, self.channels, self.window_size))  # asked for every file
 
+    def check_analysis(self) -> None:
+        """Raise for a bad key that did not matter as long as only stored features were read."""
+        if self.analysis_error:
+            cause, path, line, remedy = self.analysis_error
+            raise RevhtkError(cause, path=path, line=line, remedy=remedy)
+
     def keeps_audio(self) -> bool:
         """Whether audio stays audio, since no kind of features is asked for."""
         return self.target_kind is None or self.target_kind.base == "WAVEFORM"
@@ -143,6 +166,15 @@ class FrontEnd:
             "IMELDA": self.methods.imelda is not None,
         }
         return next((key for key, used in in_use.items() if used), None)
+
+
+def _describes_stored_features(config: Config) -> bool:
+    """Whether the kinds of a configuration say that it is not meant for analysing audio."""
+    source, target = (
+        config.text(key, "ANON", module="HPARM").upper().partition("_")[0]
+        for key in ("SOURCEKIND", "TARGETKIND")
+    )
+    return source not in ("ANON", "WAVEFORM", "HAUDIO") or target in ("USER", "WAVEFORM")
 
 
 def _unused_keys(kind: ParameterKind | None) -> set[str]:

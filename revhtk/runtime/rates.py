@@ -20,6 +20,8 @@ class RateWatch:
     heard: dict[int, str] = field(default_factory=dict)
     """The first recording at each rate."""
     configured: set[int] = field(default_factory=set)
+    forced: set[int] = field(default_factory=set)
+    """The rates of recordings that were taken to be at ``SOURCERATE``."""
 
 
 _watch = RateWatch()
@@ -48,6 +50,13 @@ def note_recording(rate: int, path: str) -> None:
         )
         warn(cause, path=path, remedy=remedy)
     _watch.heard[rate] = path
+
+
+def is_newly_forced(rate: int) -> bool:
+    """Count a recording whose own rate is overruled; true for the first at each rate."""
+    is_new = rate not in _watch.forced
+    _watch.forced.add(rate)
+    return is_new
 
 
 def note_configured(rate: int) -> None:

@@ -2,17 +2,12 @@
 
 import click
 
+from revhtk.cli.options.cutting import LabelOptions, label_options
 from revhtk.cli.options.standard import Real, Standard, htk_command, jobs_option
 from revhtk.errors import Failures, warn
 
-_LABELS = "cutting and copying labels"
 
-
-@htk_command(
-    refused=dict.fromkeys(
-        ["-a", "-i", "-l", "-m", "-n", "-x", "-G", "-I", "-L", "-P", "-X"], _LABELS
-    )
-)
+@htk_command()
 @click.option("-s", "start", type=Real(min=0), default=0, metavar="T", help="Start at T (100 ns).")
 @click.option(
     "-e",
@@ -27,6 +22,7 @@ _LABELS = "cutting and copying labels"
 )
 @click.option("-F", "source_format", metavar="FORMAT", help="Set SOURCEFORMAT.")
 @click.option("-O", "target_format", metavar="FORMAT", help="Write audio as HTK, NOHEAD or WAV.")
+@label_options
 @jobs_option
 @click.argument("names", nargs=-1, metavar="[SOURCE [+ SOURCE]... TARGET]...")
 def command(
@@ -36,10 +32,13 @@ def command(
     width: int | None,
     source_format: str | None,
     target_format: str | None,
+    labels: LabelOptions,
     jobs: int,
     names: tuple[str, ...],
 ) -> None:
     """Extract features from audio, or convert, cut and join audio and feature files.
+
+    With any option for labels, these are cut and joined as well, on one core.
 
     \b
     Example:
@@ -60,7 +59,10 @@ def command(
     if not copies:
         warn("lists no files", path=standard.scripts[0])
     failures = Failures()
-    errors = progress(copier.copy_all(copies, jobs=jobs), total=len(copies))
+    copied = (
+        labels.copy_all(copier, copies) if labels.wanted else copier.copy_all(copies, jobs=jobs)
+    )
+    errors = progress(copied, total=len(copies))
     for copy, error in zip(copies, errors, strict=True):
         if error:
             failures.add(error)

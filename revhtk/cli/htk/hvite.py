@@ -194,6 +194,7 @@ def _settings(options: Options, config: "Config") -> "SearchSettings":
         grammar_scale=options.grammar_scale,
         pronunciation_scale=options.pronunciation_scale,
         tokens=options.tokens,
+        aligned_sentences=options.aligned_sentences,
         boundary_word=options.boundary,
         optional_boundary=is_from_folder("-b"),
         trace_states=options.show_states or options.method != "none",

@@ -59,6 +59,12 @@ class Options(SearchOptions):
         return usual if self.output_extension is None else self.output_extension
 
     @property
+    def aligned_sentences(self) -> int:
+        """How many sentences of the N-best list need their models or states."""
+        aligned = (self.show_models or self.show_states) and not self.lattice_extension
+        return self.sentences if aligned and self.sentences > 1 else 0
+
+    @property
     def sentences(self) -> int:
         """The length of the N-best list."""
         return int(self._n_best[1])
@@ -103,8 +109,6 @@ class Options(SearchOptions):
             raise click.UsageError("-l '*' makes patterns for an MLF, so it needs -i")
         if self.save_durations is not None and self.save_durations == self.output_mlf:
             raise click.UsageError("-i and --save-durations name one file")
-        if self.sentences > 1 and aligned:
-            raise click.UsageError("-m and -f are not supported for N-best lists")
         if unknown := "".join(sorted(set(self.lattice_fields) - set("ABtvaldmn"))):
             raise click.UsageError(f"-q {unknown} is not supported; choose from ABtval")
         if self.lattice_extension:

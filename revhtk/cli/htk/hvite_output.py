@@ -8,7 +8,7 @@ from revhtk.adapt.context import Context, Outcome
 from revhtk.cli.htk.hvite_options import Options
 from revhtk.cli.options.standard import is_called_by_htk_name
 from revhtk.errors import Failures, RevhtkError, log, warn
-from revhtk.formats.labels.files import LabelWriter
+from revhtk.formats.labels.files import LabelWriter, label_quote
 from revhtk.formats.labels.intervals import (
     check_replaceable,
     ctm_name,
@@ -117,15 +117,15 @@ def _labels(context: Context, options: Options, _: _Names) -> Iterator[_Write]:
     sentences = 1 if options.lattice_extension else options.sentences
 
     def write(outcome: Outcome, hypothesis: Hypothesis) -> None:
-        alternatives = (
-            alternative_labels(hypothesis.lattice, sentences, outcome.period, form)
-            if hypothesis.lattice and sentences > 1
-            else [to_labels(hypothesis, context.models, outcome.period, form)]
-        )
+        if hypothesis.lattice and sentences > 1 and not options.aligned_sentences:
+            alternatives = alternative_labels(hypothesis.lattice, sentences, outcome.period, form)
+        else:
+            paths = hypothesis.sentences or [hypothesis]
+            alternatives = [to_labels(path, context.models, outcome.period, form) for path in paths]
         name = output_name(outcome.entry.logical, options.output_folder, options.extension)
         writer.write(name, *alternatives)
 
-    with LabelWriter(options.output_mlf) as writer:
+    with LabelWriter(options.output_mlf, quote=label_quote(context.front_end.config)) as writer:
         yield write
 
 

@@ -31,7 +31,7 @@ from revhtk.formats.labels.transcript import (
     strip_context,
 )
 from revhtk.formats.masks import output_name
-from revhtk.formats.text import encode_text, read_text, write_text
+from revhtk.formats.text import encode_text, read_text, unescape, write_text
 
 if TYPE_CHECKING:
     from revhtk.formats.settings.config import Config
@@ -270,14 +270,20 @@ def _looks_like_sentences(labels: Sequence[Label]) -> bool:
     return len(labels) == 1 or count_levels(labels) > 3
 
 
+def label_quote(config: "Config") -> str:
+    """The quote that ``LABELSQUOTE`` asks for: ``"``, ``'``, a backslash, or none."""
+    mark = unescape(config.text("LABELSQUOTE", "", module="HLABEL"))[:1]
+    return mark if mark in ('"', "'", "\\") else ""
+
+
 class LabelWriter:
     """Writes transcriptions into one MLF, which appears when the ``with`` block ends.
 
     Without an MLF, each transcription goes into a file of its own.
     """
 
-    def __init__(self, mlf_path: StrPath | None) -> None:
-        self.path = mlf_path
+    def __init__(self, mlf_path: StrPath | None, *, quote: str = "") -> None:
+        self.path, self._quote = mlf_path, quote
         self._stack = contextlib.ExitStack()
         self._file: BinaryIO | None = None
         self._written: dict[str, int] = {}
@@ -294,7 +300,7 @@ class LabelWriter:
 
     def write(self, name: StrPath, labels: Sequence[Label], *others: Sequence[Label]) -> None:
         """Write the transcription called ``name``, with any further alternatives."""
-        text = "///\n".join(map(format_transcript, (labels, *others)))
+        text = "///\n".join([format_transcript(own, self._quote) for own in (labels, *others)])
         name = os.fspath(name)
         is_second = self._written.setdefault(os.path.normpath(name), hash(text)) != hash(text)
         remedy = "keep the inputs' folders in the names (leave -l out), or name the inputs apart"

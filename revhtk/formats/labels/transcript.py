@@ -181,9 +181,23 @@ def spell(name: str) -> str:
     return quote(name) if name.startswith("'") else escape(name)
 
 
-def format_transcript(labels: Sequence[Label]) -> str:
-    """Write one alternative. As in HTK, a level has scores only if one of them is not zero."""
-    if all(label.start is None and not (label.score or label.extra) for label in labels):
+def _in_quotes(name: str, mark: str) -> str:
+    """Spell a label between two of ``mark``; a backslash stands for escapes without quotes."""
+    if mark == "\\":
+        return escape(name) if name.startswith("'") else spell(name)
+    if mark == "'":
+        return "'" + quote(name)[1:-1].replace('\\"', '"').replace("'", "\\'") + "'"
+    return quote(name)
+
+
+def format_transcript(labels: Sequence[Label], mark: str = "") -> str:
+    """Write one alternative. As in HTK, a level has scores only if one of them is not zero.
+
+    ``mark`` is the quote around every name, if any.
+    """
+    if not mark and all(
+        label.start is None and not (label.score or label.extra) for label in labels
+    ):
         return "".join([spell(label.name) + "\n" for label in labels])
     scored = {0} if any(label.score for label in labels) else set()
     for label in labels:
@@ -197,7 +211,10 @@ def format_transcript(labels: Sequence[Label]) -> str:
             if word:
                 # HTK leaves a number bare. So do we, where it cannot be taken for anything else.
                 plain = level == 0 and (len(fields) == 2 or not (fields or extra or scored))
-                fields.append(quote(word) if not plain and NUMBER.fullmatch(word) else spell(word))
+                if not plain and NUMBER.fullmatch(word):
+                    fields.append(_in_quotes(word, mark.strip("\\")))
+                else:
+                    fields.append(_in_quotes(word, mark) if mark else spell(word))
                 if level in scored:
                     fields.append(f"{_single(value or 0.0):f}")
         lines.append(" ".join(fields) + "\n")
