@@ -10,9 +10,10 @@ import numpy as np
 
 from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.audio.files import Audio, write_htk_audio, write_wav
+from revhtk.formats.content import Content
 from revhtk.formats.files import atomic_output, create_at_once, refuse_to_replace_recording
 from revhtk.formats.filters import find_filter
-from revhtk.formats.parameters import Parameters, encode_parameters
+from revhtk.formats.parameters import Parameters, encode_parameters, find_header
 from revhtk.formats.script import ScriptEntry, parse_entry, script_names
 from revhtk.formats.settings.config import Config
 from revhtk.formats.sources import FeatureFile, Recording, open_source
@@ -23,6 +24,7 @@ from revhtk.runtime.parallel import run_tasks
 TARGET_FORMATS = ("HTK", "NOHEAD", "WAV")
 
 _MOST_COPIES_A_TASK = 64
+_TEXT_ENDINGS = (".txt", ".lab", ".mlf", ".textgrid", ".wrd", ".phn", ".srt", ".vtt", ".ctm")
 _BATCH_BYTES = 1 << 22
 
 
@@ -168,6 +170,7 @@ class Copier:
 
     def _write(self, copy: Copy, joined: Audio | Iterable[bytes]) -> None:
         config, target = self.front_end.config, copy.target
+        _keep_transcript(target)
         if not isinstance(joined, Audio):
             through = find_filter("HPARMOFILTER", config)
             is_plain = isinstance(joined, list) and not through
@@ -230,6 +233,16 @@ def _keep_other_recording(target: str, target_format: str) -> None:
         {"NOHEAD": "headerless"}.get(target_format, target_format),
     ):
         refuse_to_replace_recording(target)
+
+
+def _keep_transcript(target: str) -> None:
+    """A wildcard over a corpus pairs each recording with its transcript."""
+    if not target.lower().endswith(_TEXT_ENDINGS) or not os.path.isfile(target):
+        return
+    content = os.path.getsize(target) and Content(target, read_whole_up_to=0)
+    if content and not (find_header(content) or content[:4] == b"RIFF"):
+        remedy = "check the order of the names; if it is to go, delete it first"
+        raise RevhtkError("is a transcript, so it is not replaced", path=target, remedy=remedy)
 
 
 def _keep_disguised_recording(copy: Copy, config: Config) -> None:

@@ -61,9 +61,12 @@ class LabelledCopier:
         clashes = clashing_targets(copies)
         for at, copy in enumerate(copies):
             try:
-                yield clashes.get(at) or self._copy(copy, writer)
+                if at not in clashes:
+                    self._copy(copy, writer)
             except RevhtkError as error:
                 yield error
+            else:
+                yield clashes.get(at)
 
     def _copy(self, copy: Copy, writer: LabelWriter) -> None:
         parts: list[Audio | Parameters] = []

@@ -140,3 +140,11 @@ def test_simulate_takes_a_folder_but_does_not_write_into_it(sh):
     assert "lies in the folder" in sh("simulate sets/clean -o sets --name clean", status=1).err
     sh("simulate sets/clean -o sets --name copy")
     assert Path("sets/copy/a.wav").read_bytes() == Path("a.wav").read_bytes()
+
+
+def test_features_do_not_replace_a_transcript(sh):
+    write("a.txt", "Low, and then high again.\n")
+    assert "a.txt: is a transcript" in sh("HCopyLite -C cfg a.wav a.txt", status=1).err
+    assert Path("a.txt").read_text().startswith("Low")
+    for _ in range(2):
+        sh("HCopyLite -C cfg a.wav features.txt")
