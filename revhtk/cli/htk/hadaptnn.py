@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from revhtk.cli.options.models import load_listed_models, model_input_options
+from revhtk.cli.options.models import model_input_options
 from revhtk.cli.options.recogniser import is_from_folder, recogniser_command
 from revhtk.cli.options.search import (
+    SearchOptions,
     beams_option,
-    load_transcripts,
     pause_option,
     transcript_options,
 )
@@ -28,23 +28,10 @@ _MOST_DEFAULT_JOBS = 4
 
 
 @dataclass(frozen=True)
-class Options:
-    """One field for each option and argument of the command, whose ``--help`` explains them."""
+class Options(SearchOptions):
+    """The further options of the command, whose ``--help`` explains them."""
 
-    # The models, and the speech that they align
-    mmf_paths: tuple[str, ...]
-    model_folder: str | None
-    model_extension: str | None
-    hmm_list: str
-    pauses: tuple[str, ...]
     dictionary: str
-    files: tuple[str, ...]
-    mlf_paths: tuple[str, ...]
-    transcripts: str | None
-    label_folder: str | None
-    label_extension: str
-    boundary: str | None
-    beams: tuple[float, ...] | None
 
     # The training
     rooms: tuple[str, ...]
@@ -52,7 +39,6 @@ class Options:
     steps: int | None
     seed: int
     hold_out: float
-    mask: str | None
     without: tuple[str, ...]
     jobs: int | None
     output: str
@@ -175,23 +161,10 @@ def _context(options: Options, config: "Config") -> "Context":
     from revhtk.search.settings import SearchSettings
 
     front_end, dictionary = FrontEnd.from_config(config), read_dictionary(options.dictionary)
-    models = load_listed_models(
-        options.mmf_paths,
-        options.hmm_list,
-        folder=options.model_folder,
-        extension=options.model_extension,
-        dictionary=dictionary,
-    )
+    models = options.load_models(dictionary)
     check_lifter(front_end, models.kind, models.mixtures.variances)
     pauses = named_pauses(models, options.pauses, dictionary)
-    transcripts = load_transcripts(
-        options.mlf_paths,
-        options.label_folder,
-        options.label_extension,
-        options.transcripts,
-        style=LabelStyle.from_config(config),
-        dictionary=dictionary,
-    )
+    transcripts = options.load_transcripts(LabelStyle.from_config(config), dictionary)
     beam, step, limit = (*(options.beams or _BEAMS), 0.0, 0.0)[:3]
     settings = SearchSettings.from_config(
         config,
