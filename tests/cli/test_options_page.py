@@ -53,4 +53,4 @@ def test_nothing_of_htks_usage_is_left_out(htk, name):
     assert theirs == supported | refused | STANDARD
     if row := ROWS.get(f"{name}'s scripts"):
         commands = re.findall(r"(?m)^([A-Z]{2})\b", htk(TOOLS[name].htk_name, "-Q"))
-        assert row[0] <= set(commands) <= row[0] | row[1]
+        assert row[0] - {"PS"} <= set(commands) <= row[0] | row[1]  # HHEd -Q leaves PS out

@@ -93,6 +93,7 @@ class _Editor:
             "MM": self.make_macros,
             "MU": self.mix_up,
             "NC": lambda count, macro, items: self.cluster(macro, items, count=count),
+            "PS": self.size_by_occupancy,
             "QS": self.add_question,
             "RC": self.grow_regression_tree,
             "RN": self.name_set,
@@ -178,6 +179,23 @@ class _Editor:
         states = distinct(self.items(sets, "p"))
         before = [mixtures.live_count(state) for state in states]
         after = [count + len(state.weights) * is_increment for state in states]
+        self._grow(states, after)
+        return f"Number of mixes increased from {sum(before)} to {sum(map(max, before, after))}"
+
+    def size_by_occupancy(self, average: float, power: float, steps: int) -> str:
+        states = self.states()
+        frames = np.array([self.occupancies.get(state, 0.0) for state in states])
+        if not frames.any():
+            raise RevhtkError("PS needs statistics", remedy="load them with LS")
+        counts = np.array([mixtures.live_count(state) for state in states])
+        after = mixtures.power_law_counts(counts, frames, average, power, steps).tolist()
+        self._grow(states, after)
+        for state, wanted in zip(states, after, strict=True):
+            if wanted < mixtures.live_count(state):
+                mixtures.mix_down(state, wanted)
+        return f"{counts.sum()} Gaussians became {sum(after)}"
+
+    def _grow(self, states: list[State], after: list[int]) -> None:
         if max(after) > MAX_MIXTURES:
             cause = f"{max(after)} Gaussians in a state are above the limit of {MAX_MIXTURES}"
             raise RevhtkError(cause, remedy="ask for fewer")
@@ -186,7 +204,6 @@ class _Editor:
         for state, wanted in zip(states, after, strict=True):
             self.space.retire(state.gaussians)
             mixtures.mix_up(state, wanted, self.sharpness_limit)
-        return f"Number of mixes increased from {sum(before)} to {sum(map(max, before, after))}"
 
     def mix_down(self, count: int, sets: ItemList) -> str:
         states = distinct(self.items(sets, "p"))

@@ -1,4 +1,4 @@
-"""More or fewer Gaussians in a state (``MU`` and ``MD``)."""
+"""More or fewer Gaussians in a state (``MU``, ``MD`` and ``PS``)."""
 
 import heapq
 from collections.abc import Sequence
@@ -23,6 +23,19 @@ def sharpness_limit(gaussians: Sequence[Gaussian]) -> float:
     """The GCONST below which a Gaussian is so sharp that it is the last to be split."""
     constants = spread(gaussians)
     return float(constants.mean() - _SHARP_DEVIATIONS * constants.std())
+
+
+def power_law_counts(
+    counts: np.ndarray, frames: np.ndarray, average: float, power: float, steps: int
+) -> np.ndarray:
+    """(S,) sizes for states with ``counts`` Gaussians, in proportion to ``frames ** power``.
+
+    They have the mean ``average`` after ``steps`` calls, each of which grows a state by one factor.
+    """
+    shares = frames**power
+    targets = np.maximum(np.floor(average * shares / shares.mean() + 0.5), 1)
+    grown = np.floor(counts * (targets / counts) ** (1 / steps) + 0.5)
+    return np.minimum(np.maximum(grown, counts + 1), targets).astype(int)
 
 
 def mix_up(state: State, count: int, limit: float) -> None:
