@@ -8,7 +8,7 @@ import click
 from revhtk.cli.options.standard import Real, Standard, command_summary, htk_command
 from revhtk.errors import Failures, RevhtkError, log
 from revhtk.formats.dictionary import plain_spelling, read_dictionary
-from revhtk.formats.labels.files import LabelSource, LabelStyle, LabelWriter
+from revhtk.formats.labels.files import LabelSource, LabelStyle, LabelWriter, label_quote
 from revhtk.formats.labels.mlf import MlfEntry
 from revhtk.formats.labels.transcript import Label, strip_context
 from revhtk.formats.masks import output_name
@@ -68,7 +68,7 @@ def command(
     source = LabelSource(mlfs, style=LabelStyle.from_config(standard.config, source_format))
     failures, done = Failures(), 0
     names: dict[str, None] = {}
-    with LabelWriter(output_mlf) as writer:
+    with LabelWriter(output_mlf, quote=label_quote(standard.config)) as writer:
         for entry in _entries(files, source, failures):
             try:
                 loaded = source.load_all(entry)
