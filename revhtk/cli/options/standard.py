@@ -177,6 +177,7 @@ class HtkCommand(click.Command):
 
     def invoke(self, ctx: click.Context) -> Any:
         from revhtk.formats.filters import using_filters
+        from revhtk.formats.mmf.leniency import following_htk
         from revhtk.formats.settings.config import read_config
         from revhtk.runtime.rates import watching_rates
 
@@ -196,8 +197,8 @@ class HtkCommand(click.Command):
             trace = config.integer("TRACE", 0)
         ctx.params["standard"] = Standard(config, take("_scripts"), trace)
         # Under HTK's names, models are written exactly as HTK writes them.
-        record = not _is_htk_name(ctx)
-        with using_filters(config), watching_rates(record=record):
+        as_htk = _is_htk_name(ctx)
+        with using_filters(config), watching_rates(record=not as_htk), following_htk(as_htk):
             return super().invoke(ctx)
 
 

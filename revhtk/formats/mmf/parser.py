@@ -9,6 +9,7 @@ import numpy as np
 from revhtk.errors import RevhtkError, StrPath, warn
 from revhtk.formats.kinds import ParameterKind
 from revhtk.formats.mmf.definitions import Array, Definition, Gaussian, Hmm, State
+from revhtk.formats.mmf.leniency import follows_htk
 from revhtk.formats.mmf.tokens import END, Scanner
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ MAX_COUNT = 32767
 """The most dimensions, states in an HMM or Gaussians in a state; binary MMFs count in 16 bits."""
 MIN_WEIGHT = 1e-5
 """HTK's MINMIX: a Gaussian that weighs no more is defunct, and is neither scored nor written."""
-SUM_TOLERANCE = 0.01
+SUM_TOLERANCE = 0.010001  # three times 0.33 passes, as in HTK
 FLOOR = "v", "varFloor1"
 _MAX_KEPT_GAPS = 64
 _TINY = float(np.finfo(np.float32).tiny)
@@ -186,10 +187,11 @@ class Parser:
         if kind.base == "DISCRETE" or "V" in kind:
             raise self._scan.error(f"discrete models ({kind}) are not supported", _SUPPORTED)
         if self.kind not in (None, kind):
-            raise self._scan.error(
-                f"the parameter kind is {kind} here, but was {self.kind} before",
-                "give the macros and the models the same ~o",
-            )
+            cause = f"the parameter kind is {kind} here, but was {self.kind} before"
+            remedy = "give the macros and the models the same ~o"
+            if not follows_htk.get():
+                raise self._scan.error(cause, remedy)
+            warn(str(self._scan.error(f"{cause}, and as in HTK the later counts", remedy)))
         self.kind = kind
 
     def _hmm(self, name: str) -> Hmm:
@@ -204,11 +206,14 @@ class Parser:
         states: dict[int, State] = {}
         while scan.token == "<STATE>":
             number = scan.integer()
-            if not 1 < number < count or number in states:
+            if not 1 < number < count:
                 raise scan.error(
-                    f"<STATE> {number} of {name} is repeated, or not between 2 and {count - 1}",
+                    f"<STATE> {number} of {name} is not between 2 and {count - 1}",
                     "check <NUMSTATES>, which counts the entry and the exit too",
                 )
+            if number in states:
+                cause = f"<STATE> {number} of {name} is repeated; as in HTK, this later one counts"
+                warn(str(scan.error(cause)))
             scan.advance()
             states[number] = self._state()
         if len(states) < count - 2:
