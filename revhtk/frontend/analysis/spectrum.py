@@ -34,6 +34,7 @@ class Analyser:
     """The framing and the filters of a front end at one sample period."""
 
     def __init__(self, front_end: FrontEnd, period: float) -> None:
+        front_end.check_analysis()
         self.front_end, self.period = front_end, period
         self.size = int(front_end.window_size / period)
         self.step = int(front_end.target_rate / period)
