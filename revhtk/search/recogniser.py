@@ -146,7 +146,8 @@ class Recogniser:
             if settings.tokens and found.complete:
                 widened = settings.beam + len(found.failed_beams) * settings.beam_step
                 lattice = find_lattice(space, replace(settings, beam=widened), scorer)
-                found = replace(found, lattice=lattice, sentences=self._sentences(lattice, scorer))
+                sentences = () if lattice is None else self._sentences(lattice, scorer)
+                found = replace(found, lattice=lattice, sentences=sentences)
         except RevhtkError as error:
             error.path = error.path or name
             raise
