@@ -1,6 +1,6 @@
 """The options of the tools that recognise or align recordings: transcripts, beams and pauses."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -47,7 +47,7 @@ def beams_option(
 
 
 def transcript_options(command: Command) -> Command:
-    """``-I -L -X --transcripts``, passed as the arguments of `load_transcripts`."""
+    """``-I -L -X --transcripts``, passed as the fields of `SearchOptions`."""
     for option in (
         click.option(
             "--transcripts", metavar="PATH",
@@ -61,38 +61,6 @@ def transcript_options(command: Command) -> Command:
     ):  # fmt: skip
         command = option(command)
     return command
-
-
-def load_transcripts(
-    mlf_paths: Sequence[str],
-    label_folder: str | None,
-    label_extension: str,
-    transcripts: str | None,
-    *,
-    style: "LabelStyle",
-    dictionary: "Dictionary",
-) -> "LabelSource":
-    """The transcripts that `transcript_options` name.
-
-    With ``--transcripts`` or ``--recogniser`` they are found and spelt as ``revhtk train`` does.
-    """
-    from revhtk.formats.labels.files import LabelSource
-
-    context = click.get_current_context()
-    has_extension = context.get_parameter_source("label_extension") == ParameterSource.COMMANDLINE
-    as_in_htk = bool(mlf_paths or label_folder or has_extension)
-    if transcripts is not None and as_in_htk:
-        raise click.UsageError("--transcripts takes the place of -I, -L and -X")
-    source = LabelSource(mlf_paths, folder=label_folder, extension=label_extension, style=style)
-    if transcripts is None and not context.meta.get("folder"):
-        return source
-
-    from revhtk.formats.labels.collections import open_transcripts
-    from revhtk.language.spelling import SpeltTranscripts
-
-    return SpeltTranscripts(
-        source if as_in_htk else open_transcripts(transcripts, style), dictionary
-    )
 
 
 @dataclass(frozen=True)
@@ -124,6 +92,24 @@ class SearchOptions:
         )
 
     def load_transcripts(self, style: "LabelStyle", dictionary: "Dictionary") -> "LabelSource":
-        """The transcripts that `transcript_options` name."""
-        named = self.mlf_paths, self.label_folder, self.label_extension, self.transcripts
-        return load_transcripts(*named, style=style, dictionary=dictionary)
+        """The transcripts that `transcript_options` name.
+
+        With ``--transcripts`` or ``--recogniser`` they are found and spelt as in ``revhtk train``.
+        """
+        from revhtk.formats.labels.files import LabelSource
+
+        context = click.get_current_context()
+        folder, extension = self.label_folder, self.label_extension
+        typed = context.get_parameter_source("label_extension") == ParameterSource.COMMANDLINE
+        as_in_htk = bool(self.mlf_paths or folder or typed)
+        if self.transcripts is not None and as_in_htk:
+            raise click.UsageError("--transcripts takes the place of -I, -L and -X")
+        source = LabelSource(self.mlf_paths, folder=folder, extension=extension, style=style)
+        if self.transcripts is None and not context.meta.get("folder"):
+            return source
+
+        from revhtk.formats.labels.collections import open_transcripts
+        from revhtk.language.spelling import SpeltTranscripts
+
+        found = source if as_in_htk else open_transcripts(self.transcripts, style)
+        return SpeltTranscripts(found, dictionary)
