@@ -39,11 +39,11 @@ class SearchSettings:
     """False saves time and memory where only the words and their models are wanted."""
     tokens: int = 0
     """``-n``: find a lattice as well, with this many tokens in each state."""
-    aligned_sentences: int = 0
-    """Align so many of the lattice's best sentences, for their models and states."""
     durations: Durations | None = None
     """``DURATIONS``: stretch the models by their word's position in the string."""
     expansion: ExpansionRules = field(default_factory=ExpansionRules)
+    aligned_sentences: int = 0
+    """Align so many of the lattice's best sentences, for their models and states."""
 
     @property
     def prunes(self) -> bool:

@@ -43,7 +43,8 @@ def pauses_from_the_others(
 
     Otherwise a word that was deleted once would be learnt as a pause, and stay deleted.
     """
-    tables, halves = {}, (segments[::2], segments[1::2])
+    tables: dict[Segment, GaussianTable] = {}
+    halves = segments[::2], segments[1::2]
     for heard, scored in (halves, halves[::-1]) if len(segments) > 1 else ():
         frames = np.concatenate([segment.pauses(clean) for segment in heard])
         if count := min(clean.settings.pause_components, len(frames) // FRAMES_A_GAUSSIAN):
