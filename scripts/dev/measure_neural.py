@@ -132,7 +132,7 @@ class Tables:
         for part in self._options.parts.split(","):
             without = ("--without", part) if part not in ("nothing", "spare") else ()
             spare = self._spare if part != "spare" else ()
-            network = self._train_census(f"without-{part}", "--steps", 400, *spare, *without)
+            network = self._train_census(f"without-{part}", "--steps", 300, *spare, *without)
             references = "-I", self._data / "dev.mlf"
             self._print(network, self._lists("dev", DEVELOPMENT), *self._task, *references)
 
