@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from pathlib import Path
 
 import pytest
@@ -55,3 +56,11 @@ def test_a_folder_imports_only_from_those_before_it():
         if name != "revhtk.__main__" and layer(other) > layer(name)
     ]
     assert not backwards
+
+
+def test_a_possessive_repeat_of_a_group_repeats_an_atomic_group():
+    """Before Python 3.11.5, ``(?:X)*+`` keeps part of a last X that fails; ``(?>X)*+`` does not."""
+    for path in PACKAGE.rglob("*.py"):
+        for line in path.read_text(encoding="utf-8").splitlines():
+            repeats = re.findall(r"\)(?:[*+?]|\{+[0-9,]+\}+)\+", line)
+            assert len(repeats) <= line.count("(?>"), f"{path}: {line}"

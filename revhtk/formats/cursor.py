@@ -10,13 +10,13 @@ from revhtk.formats.text import BLANKS, unescape
 _SPACE = re.compile(rf"[{BLANKS}\n]*+")
 _REST_OF_LINE = re.compile(r"[^\n]*")
 _INTEGER = re.compile(r"[-+]?[0-9]{1,9}(?![0-9.])")
-_QUOTED = r""""((?:[^"\\\n]|\\.)*+)"|'((?:[^'\\\n]|\\.)*+)'(?![^{ends}])"""
+_QUOTED = r""""((?>[^"\\\n]|\\.)*+)"|'((?>[^'\\\n]|\\.)*+)'(?![^{ends}])"""
 
 
 def string_until(ends: str = "") -> re.Pattern[str]:
     """The pattern of a string that is quoted, or ends at a blank or at one of ``ends``."""
     ends = BLANKS + "\n" + re.escape(ends)
-    return re.compile(_QUOTED.format(ends=ends) + rf'|((?!")(?:[^{ends}\\]|\\.)++)')
+    return re.compile(_QUOTED.format(ends=ends) + rf'|((?!")(?>[^{ends}\\]|\\.)++)')
 
 
 _WORD = string_until()

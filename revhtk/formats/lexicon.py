@@ -95,7 +95,7 @@ def _cells(line: str, mark: str) -> list[str]:
 
 def _is_phrase(line: str) -> bool:
     """Whether the line begins with several words and a tab, as ``new york`` does."""
-    return re.match(r"[^\s\"']++(?: [^\s\[0-9]++)++\t", line) is not None
+    return re.match(r"[^\s\"']++(?> [^\s\[0-9]++)++\t", line) is not None
 
 
 def _row(cells: list[str]) -> list[str]:

@@ -21,8 +21,8 @@ BLANKS = " \t\f\v\u00a0"
 _PLAIN = re.compile(f"[^{BLANKS}]+")
 # A quote opens a string only if its partner ends a field, so 'em and 'cause stay words.
 _FIELD = re.compile(
-    rf"""(?:"((?:[^"\\]|\\.)*+)"|'((?:[^'\\]|\\.)*+)')(?![^{BLANKS}])"""
-    rf"""|((?:[^{BLANKS}\\]|\\.?)++)"""
+    rf"""(?:"((?>[^"\\]|\\.)*+)"|'((?>[^'\\]|\\.)*+)')(?![^{BLANKS}])"""
+    rf"""|((?>[^{BLANKS}\\]|\\.?)++)"""
 )
 _SECOND_BYTE = re.compile(r"(?<=[\udc80-\udcff])\\(?!\\)")
 _ESCAPE = re.compile(rb"\\([0-3][0-7][0-7]|.)", re.DOTALL)

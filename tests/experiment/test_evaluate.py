@@ -177,7 +177,7 @@ def test_a_bad_file_is_named_and_counts_as_deleted(evaluate):
 
 
 def test_references_that_do_not_fit_are_reported(evaluate, decoded):
-    assert "give the references with -I" in evaluate("room", status=1).err
+    assert "give the references with --transcripts" in evaluate("room", status=1).err
     write_references(Path("ref.mlf"), {"a_1": "ONE"})
     assert "the first of 3 in room" in evaluate("-I", "ref.mlf", "room", status=1).err
     assert decoded == []

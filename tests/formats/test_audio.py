@@ -199,4 +199,5 @@ def test_a_long_recording_is_never_held_whole(path):
 def test_fuzz(path, container):
     soundfile.write(path, SAMPLES[:600] / 32768, 8000, format=container)
     head = {"NIST": 200, "HTK": 40}.get(container, 90)
-    fuzz(path.read_bytes(), path, lambda path: load_features(path, front_end()), 200, head)
+    rounds = 50 if container in ("FLAC", "AIFF") else 200  # damage there starts ffmpeg
+    fuzz(path.read_bytes(), path, lambda path: load_features(path, front_end()), rounds, head)

@@ -32,11 +32,11 @@ _UNREAD = (
     (r"\[Script Info\]", "a SubStation subtitle file"),
     (r"(?:\[\w+:[^]\n]*+\]\s*+)*?\[\d+:\d\d[.:]\d+\]", "a file of LRC lyrics"),
     (r"(?:SPEAKER|SPKR-INFO) \S++ \d+ ", "an RTTM file, which holds no words"),
-    (r"(?:;;.*\n)*+\S++ +\w +\S++ +\d+\.\d+ +\d+\.\d+ +(?:<.*|\S+ \S)", "an STM file"),
+    (r"(?>;;.*\n)*+\S++ +\w +\S++ +\d+\.\d+ +\d+\.\d+ +(?:<.*|\S+ \S)", "an STM file"),
     (r'"Praat chronological', "a chronological TextGrid"),
     (r"version https://git-lfs", "a Git LFS pointer"),
 )
-_SECONDS = r"-?[0-9]{1,9}+(?:[.,٫][0-9]++)?+(?:[eE][-+]?[0-9]{1,2})?+"
+_SECONDS = r"-?[0-9]{1,9}+(?>[.,٫][0-9]++)?+(?>[eE][-+]?[0-9]{1,2})?+"
 _TIME = rf"(?:[0-9]{{1,3}}:){{0,2}}{_SECONDS}"
 _GAP = rf"(?:[{BLANKS}]*+(?:[;|]|,(?![0-9]))[{BLANKS}]*+|[{BLANKS}]++)"
 _TIMES_FIRST = re.compile(
@@ -45,7 +45,7 @@ _TIMES_FIRST = re.compile(
 _TIMES_LAST = re.compile(
     rf'(?P<text>.{{1,500}}?){_GAP}"?(?P<start>{_TIME})"?{_GAP}"?(?P<end>{_TIME})"?'
 )
-_POINTED = r"[0-9]{1,9}+(?:\.[0-9]++)?+(?:[eE][-+]?[0-9]{1,2})?+"
+_POINTED = r"[0-9]{1,9}+(?>\.[0-9]++)?+(?>[eE][-+]?[0-9]{1,2})?+"
 _CSV_FIRST = re.compile(rf"(?P<start>{_POINTED}),(?P<end>{_POINTED}),(?P<text>.*)")
 _CSV_LAST = re.compile(rf"(?P<text>.{{1,500}}?),(?P<start>{_POINTED}),(?P<end>{_POINTED})")
 _CTM = re.compile(

@@ -10,7 +10,7 @@ MARK = re.compile(r'\s*+(?:File\s++type\s*+=\s*+)?"ooTextFile')
 
 # Praat reads only strings, flags and numbers that stand alone; all else is there for people.
 _TOKEN = re.compile(
-    r'"((?:[^"]++|"")*+)"|<(exists|absent)>|![^\n]*+|\[[^]\n]{0,20}\]'
+    r'"((?>[^"]++|"")*+)"|<(exists|absent)>|![^\n]*+|\[[^]\n]{0,20}\]'
     r"|(?<![^\s=])([-+]?[0-9.][-+0-9.,eE]*+)(?!\S)"
 )
 _WORD_TIER = re.compile(r"(?i)(?:.*[ _-])?(?:words?|wrd|ort|ortho\w*|mots?|w[oö]rte?r?)(?:-mau)?")

@@ -16,7 +16,7 @@ LABEL_FORMATS = ("HTK", "TIMIT", "ESPS")
 
 NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
 _WORD = rf"""[^{BLANKS}\n"'\\/][^{BLANKS}\n\\]*+"""
-ONLY_WORDS = re.compile(rf"\n*+(?:{_WORD}(?:\n++|\Z))*+")
+ONLY_WORDS = re.compile(rf"\n*+(?>{_WORD}(?:\n++|\Z))*+")
 _RECOGNISED = re.compile(
     rf"(?:\A|\n)([0-9]{{1,15}}) ([0-9]{{1,15}}) ({_WORD}) (-?[0-9]{{1,15}}\.[0-9]++)(?![^\n])"
 )

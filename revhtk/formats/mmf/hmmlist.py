@@ -8,7 +8,7 @@ from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.text import escape, numbered_lines, read_text, split_fields, write_text
 
 _NAME = r"[$-&(-\[\]-}]++"  # ASCII without blanks, quotes, backslashes, # and ~
-_PLAIN_LINES = re.compile(rf"(?:(?:{_NAME}(?:[ \t]++{_NAME})?+)?+[ \t]*+\n)++")
+_PLAIN_LINES = re.compile(rf"(?>(?>{_NAME}(?>[ \t]++{_NAME})?+)?+[ \t]*+\n)++")
 
 
 def read_hmm_list(path: StrPath) -> dict[str, str]:

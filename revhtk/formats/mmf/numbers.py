@@ -5,7 +5,7 @@ They are nearly all of a text MMF, and their fixed layout lets numpy convert the
 
 import numpy as np
 
-PRINTED = rb"(?: -?[0-9]\.[0-9]{6}e[+-][0-9][0-9])++"
+PRINTED = rb"(?> -?[0-9]\.[0-9]{6}e[+-][0-9][0-9])++"
 _DIGIT_COLUMNS = (1, 3, 4, 5, 6, 7, 8)  # in " 1.108070e+01", with the sign in the first column
 _ZERO, _MINUS = b"0-"
 _POWERS = np.array([float(f"1e{exponent}") for exponent in range(-110, 111)])

@@ -27,10 +27,10 @@ _KEYWORDS = {code: f"<{name}>" for name, code in CODES.items()}
 _TOKEN = re.compile(rb"\s*+(?:(<[^<>\n]{1,64}>|~[A-Za-z])|:(.)|(\Z))", re.DOTALL)
 _NUMBERS = re.compile(rb"[^<~:]*+")
 _STRING = re.compile(
-    rb"""\s*+(?:"((?:[^"\\\n]|\\.)*+)"|'((?:[^'\\\s]|\\.)*+)'(?![^\s<~:])|((?:[^\s"<\\]|\\.)(?:[^\s\\]|\\.)*+))"""
+    rb"""\s*+(?:"((?>[^"\\\n]|\\.)*+)"|'((?>[^'\\\s]|\\.)*+)'(?![^\s<~:])|((?:[^\s"<\\]|\\.)(?>[^\s\\]|\\.)*+))"""
 )
 _PRINTED_VECTOR = re.compile(rb" ([1-9][0-9]{0,3})\n(%s)\n(?=[<~])" % PRINTED)
-_ITEM_LIST = re.compile(rb"""\s*+(\{(?:[^}"\\]++|"(?:[^"\\\n]|\\.)*+"|\\.)*+\})""")
+_ITEM_LIST = re.compile(rb"""\s*+(\{(?>[^}"\\]++|"(?>[^"\\\n]|\\.)*+"|\\.)*+\})""")
 _BATCH = 1024
 _LARGE_FILE = 100_000
 _WORD = re.compile(rb"\s*+(\S{0,30})")

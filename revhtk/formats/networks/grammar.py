@@ -12,7 +12,7 @@ from revhtk.formats.text import BLANKS, read_text, unescape
 MAX_NESTING = 200
 """Brackets within brackets."""
 
-_NAME = rf"(?:\\.|[^{BLANKS}\n{{}}\[\]<>|=$();\\/*%])++"
+_NAME = rf"(?>\\.|[^{BLANKS}\n{{}}\[\]<>|=$();\\/*%])++"
 _TOKEN = re.compile(
     rf"(?P<skip>[{BLANKS}\n]++|/\*(?s:.*?)\*/)|(?P<mark><<|>>|[{{}}\[\]<>|=();])"
     rf"|\$[{BLANKS}]*+(?P<variable>{_NAME})|(?P<word>{_NAME})(?:%(?:%|{_NAME})?)?"

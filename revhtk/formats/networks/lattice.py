@@ -17,14 +17,14 @@ MAX_NETWORK_SIZE = 20_000_000
 """Nodes plus links, once sub-lattices or a grammar's variables are substituted."""
 
 _FIELD = re.compile(
-    rf"""[{BLANKS}]*+(\w++)([=~])(?:"((?:[^"\\]|\\.)*+)"(?![^{BLANKS}])"""
-    rf"""|'((?:[^'\\]|\\.)*+)'(?![^{BLANKS}])|((?:[^{BLANKS}\\]|\\.?)*+))"""
+    rf"""[{BLANKS}]*+(\w++)([=~])(?:"((?>[^"\\]|\\.)*+)"(?![^{BLANKS}])"""
+    rf"""|'((?>[^'\\]|\\.)*+)'(?![^{BLANKS}])|((?>[^{BLANKS}\\]|\\.?)*+))"""
 )
 # Nearly every line of a large network looks like this, with a probability or without.
 _PLAIN = r"J=[0-9]{1,9}+[ \t]++S=[0-9]{1,9}+[ \t]++E=[0-9]{1,9}+"
 _PROBABILITY = r"[ \t]++l=-?[0-9]{1,9}+(?:\.[0-9]*+)?"
 _PLAIN_LINKS = re.compile(
-    rf"((?:{_PLAIN}{_PROBABILITY}[ \t]*+\n){{1,5000}}+)|(?:{_PLAIN}[ \t]*+\n){{1,5000}}+"
+    rf"((?>{_PLAIN}{_PROBABILITY}[ \t]*+\n){{1,5000}}+)|(?>{_PLAIN}[ \t]*+\n){{1,5000}}+"
 )
 _PLAIN_LINK = re.compile(
     r"J=(\d{1,9})\s+S=(\d{1,9})\s+E=(\d{1,9})(?:\s+l=(-?\d{1,9}\.?\d*))?", re.ASCII
