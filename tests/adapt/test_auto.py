@@ -92,6 +92,11 @@ def literal_scores(environment, segment, frame, state):
     return scores
 
 
+def stretched(environment, scores):
+    usual = environment.usual_score
+    return usual + (1 + environment.masked_part) * (np.array(scores) - usual)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_kernel_scores_as_the_equations_do(make_task, kind):
     task = make_task(**kind)
@@ -104,7 +109,7 @@ def test_the_kernel_scores_as_the_equations_do(make_task, kind):
         [logsumexp(literal_scores(environment, segment, t, state)) for state in states]
         for t in frames
     ]
-    np.testing.assert_allclose(found / environment.score_scale, wanted, rtol=1e-3, atol=0.02)
+    np.testing.assert_allclose(found, stretched(environment, wanted), rtol=1e-3, atol=0.02)
 
 
 def test_states_of_any_size_are_summed_and_their_best_gaussian_found(task):
@@ -129,8 +134,9 @@ def test_states_of_any_size_are_summed_and_their_best_gaussian_found(task):
     scorer.follow(segment.states)
     for t in range(5, 140, 15):
         each = [literal_scores(environment, segment, t, state) for state in states]
-        found = scorer.score(t, t + 1, states)[0] / environment.score_scale
-        np.testing.assert_allclose(found, [logsumexp(s) for s in each], rtol=1e-3, atol=0.02)
+        found = scorer.score(t, t + 1, states)[0]
+        wanted = stretched(environment, [logsumexp(scores) for scores in each])
+        np.testing.assert_allclose(found, wanted, rtol=1e-3, atol=0.02)
         state = segment.states[t]
         assert segment.rows[t] == mixtures.offsets[state] + np.argmax(each[state])
 

@@ -27,16 +27,23 @@ class Environment:
     """(D,) the factors of all variances."""
     masked_part: float
     """1 - G, averaged over the bands and over the frames of words."""
+    usual_score: float
+    """The log likelihood that a frame is expected to have in its own Gaussian."""
     speaker: Speaker
     pauses: dict[Segment, GaussianTable] = field(default_factory=dict)
     """For each segment, a mixture fitted to pauses, noises and tails of words included."""
     learnt: bool = False
     """False while these are the first guesses."""
 
-    @property
-    def score_scale(self) -> float:
-        """The factor with which the scores suit the ``-s`` and ``-p`` of clean speech."""
-        return 1 + self.clean.settings.masked_scale * self.masked_part
+    def stretched(self, scores: np.ndarray) -> np.ndarray:
+        """Spread log likelihoods out, so that they suit the ``-s`` and ``-p`` of clean speech.
+
+        A path's total stays near its log likelihood. An alignment has no grammar to weigh.
+        """
+        if self.clean.aligning:
+            return scores
+        factor = 1 + self.clean.settings.masked_scale * self.masked_part
+        return factor * scores - (factor - 1) * self.usual_score
 
     def speech_means(self, segment: Segment, rows: np.ndarray | slice) -> np.ndarray:
         """(g, D) the means of the Gaussians ``rows`` for this speaker, behind the channel."""
@@ -48,6 +55,11 @@ class Environment:
         """The distortion in some ``frames`` of a segment."""
         noise = np.exp(self.clean.levels(segment.noise))
         return Distortion(self, noise, segment.noise_variance, segment.echo[frames], segment.shift)
+
+
+def usual_score(variances: np.ndarray) -> float:
+    """Less the mean entropy of Gaussians with the ``variances`` (m, D)."""
+    return -0.5 * float(np.log(2 * np.pi * np.e * variances).sum(axis=1).mean())
 
 
 class Distortion:

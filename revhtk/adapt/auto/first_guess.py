@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from revhtk.adapt.auto.clean_models import LOUD_SHARE, CleanModels
-from revhtk.adapt.auto.environment import Environment
+from revhtk.adapt.auto.environment import Environment, usual_score
 from revhtk.adapt.auto.noise import Spread, noise_prior, set_noise_variances
 from revhtk.adapt.auto.segment import Segment
 from revhtk.adapt.auto.speaker import Speaker
@@ -66,6 +66,7 @@ def guess_environment(clean: CleanModels, segments: Sequence[Segment]) -> Enviro
         expected_echo_gain=echo_gain,
         variance_scale=np.ones(size * clean.orders, np.float32),
         masked_part=settings.first_masked_part,
+        usual_score=usual_score(clean.mixtures.variances),
         speaker=Speaker(clean),
     )
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from revhtk.adapt.auto.environment import Compensated, Distortion, Environment
+from revhtk.adapt.auto.environment import Compensated, Distortion, Environment, usual_score
 from revhtk.adapt.auto.noise import Spread, noise_prior, set_noise_variances
 from revhtk.adapt.auto.pauses import pauses_from_the_others
 from revhtk.adapt.auto.segment import Segment
@@ -196,6 +196,7 @@ def _learn_from_residuals(environment: Environment, paths: Sequence[_Path]) -> N
             by_segment[segment] = rows, sums / counts
         errors += variance_statistics(biases[spoken], path.precisions[spoken], residuals[spoken])
         masked.append(1 - gaussians.speech_part[spoken].mean(axis=1))
+    environment.usual_score = float(np.mean([usual_score(1 / path.precisions) for path in paths]))
     if errors[0]:
         environment.masked_part = float(np.concatenate(masked).mean())
     if settings.uses("noise"):

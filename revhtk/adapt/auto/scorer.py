@@ -70,7 +70,7 @@ class _SegmentScorer:
         if segment in environment.pauses and pause.any():
             learnt = environment.pauses[segment].state_scores(segment.values)
             scores[:, pause] = np.logaddexp(scores[:, pause], learnt)
-        scores *= environment.score_scale
+        scores = environment.stretched(scores)
         scores[segment.silent] = np.where(pause, 0, _WORD_IN_SILENCE)
         self._scores[:, states], self._known[states] = scores, True
 

@@ -35,7 +35,7 @@ class Settings:
     pause_cap: float = 8.0
     """The same in a pause, or bursts of noise become words. An alignment can insert none."""
     masked_scale: float = 1.0
-    """Masking flattens the scores. They are multiplied by 1 plus this times the masked part."""
+    """Masking flattens the scores. They are stretched by 1 plus this times the masked part."""
     cell_radius: tuple[float, float] = (1.3, 0.8)
     """Frames whose distortions lie so near share Gaussians: in the first pass, and later."""
     shortlist: int = 100
