@@ -24,7 +24,7 @@ def describe(environment: Environment, segments: Sequence[Segment]) -> dict[str,
     """
     clean, settings = environment.clean, environment.clean.settings
     found = {"snr_db": _signal_to_noise(environment, segments)}
-    if not clean.bands.normalised:
+    if clean.knows_level:
         found["level_db"] = _DECIBELS * float((clean.bands.inverse @ environment.channel).mean())
     if settings.uses("reverberation"):
         delay = settings.echo_delay + 0.01 * settings.echo_pole / (1 - settings.echo_pole)
