@@ -274,7 +274,7 @@ def main() -> None:
     for name in ("digits5", "librispeech", "cmudict", "speechocean"):
         parser.add_argument(f"--{name}", type=Path, metavar="PATH")
     parser.add_argument("--systems", default=",".join(SYSTEMS))
-    parser.add_argument("--parts", default="nothing,sequence,rooms,noise,voices,spare")
+    parser.add_argument("--parts", default="nothing,sequence,rooms,noise,splicing,spare")
     parser.add_argument("--steps", type=int, help="train for so many steps instead of the default")
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
