@@ -82,7 +82,8 @@ def command(
                 error.path = error.path or entry.pattern
                 failures.add(error)
                 continue
-            names.update(dict.fromkeys(label.name for labels in edited for label in labels))
+            if label_list:
+                names.update(dict.fromkeys(label.name for labels in edited for label in labels))
             done += 1
             if standard.trace & 1:
                 print(f"Editing file: {name}")

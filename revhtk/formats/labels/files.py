@@ -80,7 +80,7 @@ class LabelStyle:
             raise _lacking(entry, f"alternative {self.alternative}", "TRANSALT")
         if self.alternative:
             alternatives = [alternatives[self.alternative - 1]]
-        if any(labels and self.level > count_levels(labels) for labels in alternatives):
+        if self.level and any(own and self.level > count_levels(own) for own in alternatives):
             raise _lacking(entry, f"level {self.level}", "TRANSLEV")
         if self.level:
             alternatives = [select_level(labels, self.level) for labels in alternatives]
