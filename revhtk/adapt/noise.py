@@ -11,7 +11,7 @@ from revhtk.adapt.common.level import with_level, without_level
 from revhtk.adapt.common.noise_estimation import estimate_environment, typical_normalisation
 from revhtk.adapt.common.pause_models import find_pause_models
 from revhtk.adapt.common.recordings import load_for
-from revhtk.adapt.common.spectra import Spectra
+from revhtk.adapt.common.spectra import Spectra, knows_level
 from revhtk.adapt.context import DEFAULT_PAUSES
 from revhtk.adapt.methods.pmc import Pmc
 from revhtk.errors import Failures, RevhtkError, StrPath, warn
@@ -111,7 +111,7 @@ def _recorded_noise(
         mean[: bands.static_size] = bands.to_statics(spectra.floor - 100 * DECIBEL)
         return Noise(mean, np.zeros_like(mean))
     noise = Noise.fit(features.values[~silent], bands)
-    if not bands.normalised and not lacks_level(models.source.kind):
+    if knows_level(models, bands):
         return noise
     if removed is None:
         warn(

@@ -8,6 +8,7 @@ from revhtk.adapt.registry import METHODS, find_method
 from revhtk.errors import RevhtkError
 from revhtk.formats.masks import match_mask
 from revhtk.formats.script import ScriptEntry
+from revhtk.runtime.ordering import by_place
 from revhtk.runtime.parallel import run_tasks
 
 _FILES_A_TASK = 64
@@ -78,11 +79,8 @@ def recognise(
         if jobs > 1 and len(groups) > 1
         else (decode_session(context, method, task) for task in tasks)
     )
-    early: dict[int, Outcome] = {}
-    turn = 0
-    for outcomes, group in zip(results, groups, strict=True):
-        for outcome, place in zip(outcomes, group, strict=True):
-            early[place] = outcome
-            while turn in early:
-                yield early.pop(turn)
-                turn += 1
+    yield from by_place(
+        (place, outcome)
+        for outcomes, group in zip(results, groups, strict=True)
+        for outcome, place in zip(outcomes, group, strict=True)
+    )

@@ -8,6 +8,7 @@ from revhtk.errors import RevhtkError
 from revhtk.formats.mmf.transforms import Transform
 from revhtk.formats.script import ScriptEntry
 from revhtk.models.adapted import AdaptedGaussians
+from revhtk.runtime.ordering import by_place
 from revhtk.runtime.parallel import run_tasks
 from revhtk.training.adaptation.speakers import Estimation
 from revhtk.training.adaptation.store import SpeakerTransforms, transform_name
@@ -54,15 +55,14 @@ def recognise_transformed(
             transform_name(entry.logical, inputs.mask, inputs.extension)
     tasks = [(name, [(at, entries[at]) for at in group]) for name, group in groups]
     results = run_tasks(_decode, (context, use), tasks, jobs=min(jobs, len(tasks)))
-    early: dict[int, Outcome] = {}
-    turn = 0
-    for (outcomes, transform), (_, group) in zip(results, groups, strict=True):
-        if transform and keep:
-            keep(transform)
-        early.update(zip(group, outcomes, strict=True))
-        while turn in early:
-            yield early.pop(turn)
-            turn += 1
+
+    def placed() -> Iterator[tuple[int, Outcome]]:
+        for (outcomes, transform), (_, group) in zip(results, groups, strict=True):
+            if transform and keep:
+                keep(transform)
+            yield from zip(group, outcomes, strict=True)
+
+    yield from by_place(placed())
 
 
 def _decode(

@@ -1,16 +1,14 @@
 """Pronunciation dictionaries: ``WORD [[OUTPUT]] [PROBABILITY] PHONE...`` on each line."""
 
 import os
-import re
 import unicodedata
 from typing import NamedTuple
 
 from revhtk.errors import RevhtkError, StrPath
 from revhtk.formats.labels.transcript import NUMBER
-from revhtk.formats.text import BLANKS, encode_text, numbered_lines, read_text, split_fields
+from revhtk.formats.text import encode_text, numbered_lines, read_text, split_fields
 
 CMU_COMMENT = ";;;"
-_RAW_FIELD = re.compile(f"[^{BLANKS}]+")
 
 
 class Pronunciation(NamedTuple):
@@ -87,8 +85,3 @@ def read_word_list(path: StrPath, filter_key: str | None = None) -> list[str]:
     lines = numbered_lines(read_text(path, filter_key))
     words = (split_fields(line)[0] for _, line in lines if not line.startswith(CMU_COMMENT))
     return list(dict.fromkeys(filter(None, words)))
-
-
-def raw_fields(line: str) -> list[str]:
-    """Split a line in which quotes and backslashes are letters like any other."""
-    return _RAW_FIELD.findall(line)

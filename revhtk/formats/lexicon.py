@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 
 from revhtk.errors import RevhtkError, StrPath
-from revhtk.formats.dictionary import Dictionary, Pronunciation, parse_pronunciation, raw_fields
-from revhtk.formats.text import numbered_lines, read_text, split_fields
+from revhtk.formats.dictionary import Dictionary, Pronunciation, parse_pronunciation
+from revhtk.formats.text import numbered_lines, raw_fields, read_text, split_fields
 
 _COMMENT_LINE = re.compile(r"(?:#+|;+|//)(?:\s|$)|;;;|##")
 _COMMENT = re.compile(r"\s#\s")

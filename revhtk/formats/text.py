@@ -108,6 +108,11 @@ def unescape(field: str) -> str:
     return raw.decode("utf-8", "surrogateescape")
 
 
+def raw_fields(line: str) -> list[str]:
+    """Split a line in which quotes and backslashes are letters like any other."""
+    return _PLAIN.findall(line)
+
+
 def split_fields(line: str, *, escapes: bool = True) -> list[str]:
     """Split a line into HTK strings. Paths are split with ``escapes=False``."""
     if '"' not in line and "'" not in line and (not escapes or "\\" not in line):

@@ -6,6 +6,7 @@ from revhtk.errors import RevhtkError
 from revhtk.formats.kinds import ParameterKind
 from revhtk.frontend.agreement import check_origin
 from revhtk.frontend.analysis.cepstra import lifter_gains
+from revhtk.frontend.analysis.prediction import equal_loudness
 from revhtk.frontend.settings import FrontEnd
 
 CEPSTRAL_BASES = ("MFCC", "PLP", "LPCEPSTRA")
@@ -144,7 +145,5 @@ def energy_shares(front_end: FrontEnd, kind: ParameterKind) -> np.ndarray:
     if front_end.raw_energy:
         shares /= np.abs(1 - front_end.preemphasis * np.exp(2j * np.pi * centres / rate)) ** 2
     if kind.base == "PLP":
-        square = centres**2
-        loudness = (square / (square + 1.6e5)) ** 2 * (square + 1.44e6) / (square + 9.61e6)
-        shares /= loudness ** (1 if front_end.use_power else 2)
+        shares /= equal_loudness(centres) ** (1 if front_end.use_power else 2)
     return shares / shares.sum()

@@ -18,6 +18,16 @@ from revhtk.runtime.rates import note_recording
 __all__ = ["Features", "extract_features", "load_features"]
 
 
+def open_entry(
+    entry: ScriptEntry, front_end: FrontEnd, rate: int | None
+) -> Recording | FeatureFile:
+    """Open audio or features. ``RESAMPLE`` alone means to ``rate`` Hz."""
+    config = front_end.config
+    if rate and not front_end.source_rate and config.flag("RESAMPLE", False, module="HWAVE"):
+        config = config.updated(SOURCERATE=1e7 / rate)
+    return open_source(entry.physical, config, entry.span)
+
+
 def load_features(
     entry: ScriptEntry | StrPath,
     front_end: FrontEnd,
@@ -33,10 +43,7 @@ def load_features(
     """
     if not isinstance(entry, ScriptEntry):
         entry = ScriptEntry(os.fspath(entry), os.fspath(entry))
-    config = front_end.config
-    if model_rate and not front_end.source_rate and config.flag("RESAMPLE", False, module="HWAVE"):
-        config = config.updated(SOURCERATE=1e7 / model_rate)
-    source = open_source(entry.physical, config, entry.span)
+    source = open_entry(entry, front_end, model_rate)
     if model_rate and isinstance(source, Recording):
         _check_rate(source, entry, front_end, model_rate, "the models are")
     return features_of(source, entry, front_end, expect)

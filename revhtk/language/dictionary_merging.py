@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from revhtk.errors import RevhtkError, StrPath, warn
-from revhtk.formats.dictionary import CMU_COMMENT, parse_pronunciation, raw_fields
+from revhtk.formats.dictionary import CMU_COMMENT, parse_pronunciation
 from revhtk.formats.labels.transcript import strip_context
-from revhtk.formats.text import encode_text, escape, read_text, split_fields, write_text
+from revhtk.formats.text import encode_text, escape, raw_fields, read_text, split_fields, write_text
 from revhtk.language.dictionary_editor import BOUNDARY, DictionaryEditor, Entry, Variant
 from revhtk.language.dictionary_script import DictionaryScript
 

@@ -23,6 +23,15 @@ def block_slices(blocks: Sequence[int]) -> list[slice]:
     return [slice(*edges) for edges in pairwise([0, *accumulate(blocks)])]
 
 
+def block_diagonal(blocks: Sequence[np.ndarray]) -> np.ndarray:
+    """The matrix with the square ``blocks`` along its diagonal."""
+    sizes = [len(block) for block in blocks]
+    matrix = np.zeros((sum(sizes), sum(sizes)))
+    for columns, block in zip(block_slices(sizes), blocks, strict=True):
+        matrix[columns, columns] = block
+    return matrix
+
+
 @dataclass(frozen=True, eq=False)
 class Affine:
     """x -> Ax + b, with ``matrix`` (D, D) and ``bias`` (D,)."""
@@ -195,10 +204,7 @@ def _least_squares(
 
 def _assemble(rows: Sequence[np.ndarray]) -> Affine:
     bias = np.concatenate([block[:, 0] for block in rows])
-    matrix = np.zeros((len(bias), len(bias)))
-    for columns, block in zip(block_slices([len(block) for block in rows]), rows, strict=True):
-        matrix[columns, columns] = block[:, 1:]
-    return Affine(matrix, bias)
+    return Affine(block_diagonal([block[:, 1:] for block in rows]), bias)
 
 
 def estimate_mllr(statistics: RowStatistics, *, bias: bool = True, as_htk: bool = False) -> Affine:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from revhtk.formats.sources import Recording
+from revhtk.frontend.analysis.filterbank import to_hertz, to_mel
 
 FRAME_SECONDS, WINDOW_SECONDS = 0.01, 0.025
 HIGHEST_FREQUENCY = 8000.0
@@ -20,10 +21,6 @@ _LEAST_POWER = float(np.exp(SILENCE))
 _RANGE = 12.0  # in log power, 52 dB; what lies further below the speech is taken for silence
 _GROUP = 4  # bands that share one value in the summary
 _BLOCK = 512
-
-
-def _mel(hertz: np.ndarray | float) -> np.ndarray:
-    return 1127 * np.log1p(np.divide(hertz, 700))
 
 
 class Levels(NamedTuple):
@@ -45,9 +42,9 @@ class MelAnalyser:
         self._fft_size = 1 << (self.size - 1).bit_length()
         self._window = np.hanning(self.size + 2)[1:-1].astype(np.float32)
         self._averaging = self._window / self._window.sum()  # finds a constant offset
-        low, high = _mel(_LOWEST_FREQUENCY), _mel(min(rate / 2, HIGHEST_FREQUENCY))
+        low, high = to_mel(_LOWEST_FREQUENCY), to_mel(min(rate / 2, HIGHEST_FREQUENCY))
         self.bands = _GROUP * round(float(high - low) / _MELS_A_BAND / _GROUP)
-        self.edges = 700 * np.expm1(np.linspace(low, high, self.bands + 2) / 1127)
+        self.edges = to_hertz(np.linspace(low, high, self.bands + 2))
         """(B + 2,) the corners of the triangular filters, in Hz."""
         self.summary_size = 2 * self.bands // _GROUP + 1
         self._filters = self.filters(self.edges)

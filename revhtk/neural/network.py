@@ -9,8 +9,9 @@ import numpy as np
 
 from revhtk.errors import RevhtkError, warn
 from revhtk.formats.script import ScriptEntry
-from revhtk.formats.sources import Recording, nominal_rate, open_source
+from revhtk.formats.sources import Recording, nominal_rate
 from revhtk.frontend.analysis.spectrum import analyser_for
+from revhtk.frontend.load import open_entry
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.modelset import ModelSet
 from revhtk.neural.features import MelAnalyser, measure_levels, nearest_frames, network_input
@@ -155,10 +156,7 @@ class NetworkScorer:
 
 def open_audio(entry: ScriptEntry, front_end: FrontEnd, rate: int | None) -> Recording:
     """Open a recording, and refuse stored features. ``RESAMPLE`` alone means to ``rate`` Hz."""
-    config = front_end.config
-    if rate and not front_end.source_rate and config.flag("RESAMPLE", False, module="HWAVE"):
-        config = config.updated(SOURCERATE=1e7 / rate)
-    source = open_source(entry.physical, config, entry.span)
+    source = open_entry(entry, front_end, rate)
     if not isinstance(source, Recording):
         raise RevhtkError(
             f"holds features ({source.header.kind}), but the network needs audio",

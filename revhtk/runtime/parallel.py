@@ -3,11 +3,11 @@
 import os
 import signal
 import sys
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 from revhtk.errors import RevhtkError
+from revhtk.runtime.ordering import read_ahead
 from revhtk.runtime.reports import Report, report_on
 
 Shared = TypeVar("Shared")
@@ -43,21 +43,16 @@ def _run_on_cores(
     function: Callable[[Shared, Task], Result], shared: Shared, tasks: Iterable[Task], jobs: int
 ) -> Iterator[Result]:
     import multiprocessing
-    from concurrent.futures import Future, ProcessPoolExecutor
+    from concurrent.futures import ProcessPoolExecutor
     from concurrent.futures.process import BrokenProcessPool
 
     # A forked worker inherits the models and the loaded kernels at no cost.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     sys.stdout.flush()
     pool = ProcessPoolExecutor(jobs, context, _start_worker, (function, shared, os.getpid()))
-    waiting: deque[Future[Report]] = deque()
     try:
-        for task in tasks:
-            waiting.append(pool.submit(_run_task, task))
-            if len(waiting) >= 4 * jobs:
-                yield waiting.popleft().result().deliver()
-        while waiting:
-            yield waiting.popleft().result().deliver()
+        for future in read_ahead((pool.submit(_run_task, task) for task in tasks), 4 * jobs):
+            yield future.result().deliver()
     except BrokenProcessPool:
         raise RevhtkError(
             "a worker process died, perhaps for lack of memory", remedy="try fewer --jobs"

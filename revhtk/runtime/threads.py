@@ -1,9 +1,10 @@
 """Threads, for work that shares its data and spends its time in kernels, which release the GIL."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+from revhtk.runtime.ordering import read_ahead
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
@@ -14,18 +15,13 @@ def threads(count: int) -> Iterator[Mapper]:
     if count <= 1:
         yield map
         return
-    from concurrent.futures import Future, ThreadPoolExecutor
+    from concurrent.futures import ThreadPoolExecutor
 
     pool = ThreadPoolExecutor(count)
 
     def each(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        waiting: deque[Future[Any]] = deque()
-        for item in items:
-            waiting.append(pool.submit(function, item))
-            if len(waiting) > 2 * count:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
+        for future in read_ahead((pool.submit(function, item) for item in items), 2 * count + 1):
+            yield future.result()
 
     try:
         yield each

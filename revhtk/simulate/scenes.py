@@ -12,7 +12,7 @@ from scipy import fft
 
 from revhtk.errors import RevhtkError
 from revhtk.formats.audio.files import read_audio
-from revhtk.formats.audio.folders import list_recordings
+from revhtk.formats.recordings import open_folders
 from revhtk.formats.settings.config import Config
 from revhtk.simulate.clips import ClipStore
 from revhtk.simulate.random_noises import RandomNoises, babble
@@ -151,7 +151,7 @@ def find_files(paths: Sequence[str]) -> list[str]:
     """The files among ``paths``, and the recordings in the folders among them."""
     if missing := [path for path in paths if not os.path.exists(path)]:
         raise RevhtkError("no such file", path=missing[0], remedy="name audio files or folders")
-    return [f for path in paths for f in (list_recordings(path) if os.path.isdir(path) else [path])]
+    return [entry.physical for entry in open_folders(paths)]
 
 
 def _read(path: str, rate: int) -> np.ndarray:

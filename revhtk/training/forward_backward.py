@@ -136,13 +136,12 @@ class ForwardBackward:
             within = f" within a beam of {beam:g}" if beam < math.inf else ""
             raise NoPath(f"no path through its labels survives{within}", remedy=remedy)
         states = self._forward(chain, spans, cells, arc_counts)
-        gaussians = states
-        if len(self._sizes) < len(self._means):
-            gaussians = (
-                self._share_adapted(values, states, adapted)
-                if adapted
-                else self._share(values, states)
-            )
+        if len(self._sizes) >= len(self._means):  # one Gaussian in each state
+            gaussians = states
+        elif adapted:
+            gaussians = self._share_adapted(values, states, adapted)
+        else:
+            gaussians = self._share(values, states)
         return Occupancy(log_probability, states, gaussians, chain.hmms, tuple(tried[1:]))
 
     def _backward(

@@ -4,9 +4,10 @@ import numpy as np
 
 from revhtk.adapt.auto.kernel import ROWS_AT_ONCE
 from revhtk.adapt.auto.settings import Settings
+from revhtk.adapt.common.spectra import knows_level
 from revhtk.adapt.context import Context, pause_states
 from revhtk.errors import RevhtkError
-from revhtk.frontend.bands import Bands, lacks_level
+from revhtk.frontend.bands import Bands
 
 LOG_POWER_RANGE = (-40.0, 60.0)  # keeps digital silence and broken values within float32
 LOUD_SHARE = 0.4
@@ -25,8 +26,7 @@ class CleanModels:
         self.settings, self.mixtures = settings, models.mixtures
         self.front_end, self.kind = context.front_end, models.kind
         self.bands = bands = Bands(context.front_end, models.kind, models.vector_size)
-        self.knows_level = not (bands.normalised or lacks_level(models.source.kind))
-        """Whether the models tell how loud their training speech was."""
+        self.knows_level = knows_level(models, bands)
         self.static_size, self.orders = bands.static_size, bands.orders
         coarse, fine = _coarse_bands(bands)
         self._to_levels = settings.phase_exponent * coarse

@@ -1,6 +1,5 @@
 """Between two passes: estimate the room, the noise and the speaker from the best paths."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -11,7 +10,7 @@ from revhtk.adapt.auto.pauses import pauses_from_the_others
 from revhtk.adapt.auto.segment import Segment
 from revhtk.adapt.auto.speaker import sum_by_row
 from revhtk.adapt.auto.transform import Evidence
-from revhtk.models.linear import estimate_variance_scales, variance_statistics
+from revhtk.models.linear import block_slices, estimate_variance_scales, variance_statistics
 
 _LONGEST_ECHO_STEP = 1.5
 _MOSTLY_NOISE = 0.7
@@ -28,8 +27,7 @@ class _Path:
     def __init__(self, environment: Environment, segments: Sequence[Segment]) -> None:
         self.environment, self.segments = environment, segments
         self._sizes = [len(segment.usable) for segment in segments]
-        edges = itertools.pairwise(np.cumsum([0, *self._sizes]))
-        self.places = [slice(start, stop) for start, stop in edges]
+        self.places = block_slices(self._sizes)
         """Where each segment's frames lie."""
         self.rows = np.concatenate([s.rows[s.usable] for s in segments])
         self.values = np.concatenate([s.values[s.usable] for s in segments])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from revhtk.adapt.common.chains import state_durations
-from revhtk.frontend.bands import Bands
+from revhtk.frontend.bands import Bands, lacks_level
 from revhtk.frontend.settings import FrontEnd
 from revhtk.models.modelset import Mixtures, ModelSet
 
@@ -17,6 +17,11 @@ LOG_POWER_RANGE = (-30.0, 55.0)
 def log_power(bands: Bands, values: np.ndarray) -> np.ndarray:
     """(..., B) the log powers of the statics in the vectors ``values`` (..., D)."""
     return np.clip(bands.to_log_power(values[..., : bands.static_size]), *LOG_POWER_RANGE)
+
+
+def knows_level(models: ModelSet, bands: Bands) -> bool:
+    """Whether ``models`` tell how loud their training speech was."""
+    return not (bands.normalised or lacks_level(models.source.kind))
 
 
 class Spectra:

@@ -20,11 +20,10 @@ from revhtk.adapt.common.background import (
 )
 from revhtk.adapt.common.channel import estimate_channel, guess_level
 from revhtk.adapt.common.options import real_option
-from revhtk.adapt.common.spectra import Spectra, log_power
+from revhtk.adapt.common.spectra import Spectra, knows_level, log_power
 from revhtk.adapt.common.utterances import Decoded, decode_each
 from revhtk.adapt.context import Context, Outcome, pause_states
 from revhtk.formats.script import ScriptEntry
-from revhtk.frontend.bands import lacks_level
 from revhtk.frontend.load import Features
 from revhtk.search.hypothesis import Hypothesis
 from revhtk.search.scorer import Scorer
@@ -165,8 +164,8 @@ class Tracker:
         mel = np.stack([trained, trained + room.channel, noise])[:, : self.bands.mel_count]
         trained_db, speech_db, noise_db = (np.log(np.exp(mel).sum(axis=1)) / DECIBEL).tolist()
         found = {"level_db": speech_db - trained_db, "snr_db": speech_db - noise_db}
-        if self.bands.normalised or lacks_level(self.spectra.models.source.kind):
-            del found["level_db"]  # the models do not tell how loud the training speech was
+        if not knows_level(self.spectra.models, self.bands):
+            del found["level_db"]
         return {"t60": room.t60} | found if self._t60_is_free else found
 
     def _find_noise(self, values: np.ndarray) -> Noise:

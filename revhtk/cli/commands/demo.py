@@ -4,6 +4,8 @@ import os
 
 import click
 
+from revhtk.cli.options.standard import core_count
+
 _MOST_CORES = 4
 
 
@@ -28,8 +30,7 @@ def command(out: str, jobs: int | None) -> None:
     from revhtk.experiment.demo import NOTE, run_demo
     from revhtk.experiment.tables import format_table
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    results = run_demo(out, jobs=jobs or min(cores or 1, _MOST_CORES))
+    results = run_demo(out, jobs=jobs or min(core_count(), _MOST_CORES))
     print(format_table(results), click.wrap_text(NOTE), sep="\n\n")
     print(f"The report is {os.path.join(out, 'report.html')}")
     results.check()

@@ -4,9 +4,8 @@ import click
 
 from revhtk.cli.options.models import mmf_option
 from revhtk.cli.options.recogniser import recogniser_command
+from revhtk.cli.options.search import SCALE, session_option
 from revhtk.cli.options.standard import Real, Standard, cluster_option, jobs_option
-
-_SCALE = Real(-1e6, 1e6)
 
 
 @recogniser_command()
@@ -22,12 +21,7 @@ _SCALE = Real(-1e6, 1e6)
     help="The references. Default: label files, or the digits in names such as MAH_27Z9A.",
 )
 @click.option("--transcripts", metavar="PATH", help="Or references as lines of a name and words.")
-@click.option(
-    "-h",
-    "mask",
-    metavar="MASK",
-    help="Files that agree in the % characters of MASK form a session.",
-)
+@session_option
 @click.option(
     "--adapt",
     "calls",
@@ -41,8 +35,8 @@ _SCALE = Real(-1e6, 1e6)
 @click.option("-o", "out", required=True, metavar="OUT", help="Write the results into this folder.")
 @click.option("-t", "beam", type=Real(min=0), default=0.0, help="The beam. Default: no pruning.")
 @click.option("-v", "word_beam", type=Real(min=0), default=0.0, help="The beam among word ends.")
-@click.option("-p", "penalty", type=_SCALE, default=0.0, help="Add this for each word (0).")
-@click.option("-s", "scale", type=_SCALE, default=1.0, help="Scale the grammar (1).")
+@click.option("-p", "penalty", type=SCALE, default=0.0, help="Add this for each word (0).")
+@click.option("-s", "scale", type=SCALE, default=1.0, help="Scale the grammar (1).")
 @click.option("--pause", multiple=True, metavar="HMM", help="A pause model. Default: sil and sp.")
 @click.option("--ignore", multiple=True, metavar="WORD", help="Do not score this word.")
 @jobs_option

@@ -8,9 +8,8 @@ import click
 
 from revhtk.cli.options.models import load_listed_models, model_input_options
 from revhtk.cli.options.recogniser import recogniser_command
+from revhtk.cli.options.search import SCALE
 from revhtk.cli.options.standard import Real, Standard
-
-_SCALE = Real(-1e6, 1e6)
 
 
 @recogniser_command()
@@ -31,8 +30,8 @@ _SCALE = Real(-1e6, 1e6)
     help="The pause that ends an utterance (0.45).",
 )  # fmt: skip
 @click.option("-t", "beam", type=Real(min=0), default=0.0, help="Prune with this beam.")
-@click.option("-p", "penalty", type=_SCALE, default=0.0, help="Add this for each word (0).")
-@click.option("-s", "grammar_scale", type=_SCALE, default=1.0, help="Scale the grammar (1).")
+@click.option("-p", "penalty", type=SCALE, default=0.0, help="Add this for each word (0).")
+@click.option("-s", "grammar_scale", type=SCALE, default=1.0, help="Scale the grammar (1).")
 @click.option("--pause", "pauses", multiple=True, metavar="NAME", help="A pause model (sil, sp).")
 @click.argument("dictionary_path", metavar="DICT")
 @click.argument("hmm_list", metavar="HMMLIST")

@@ -15,7 +15,7 @@ from revhtk.cli.options.search import (
     pause_option,
     transcript_options,
 )
-from revhtk.cli.options.standard import Real, Standard
+from revhtk.cli.options.standard import Real, Standard, core_count
 from revhtk.errors import Failures, RevhtkError, log
 
 if TYPE_CHECKING:
@@ -126,7 +126,7 @@ def command(standard: Standard, **values: Any) -> None:
         entries,
         settings,
         checkpoint=checkpoint,
-        jobs=options.jobs or min(_core_count(), _MOST_DEFAULT_JOBS),
+        jobs=options.jobs or min(core_count(), _MOST_DEFAULT_JOBS),
         report=_print_report,
         failures=failures,
     )
@@ -134,10 +134,6 @@ def command(standard: Standard, **values: Any) -> None:
     with contextlib.suppress(OSError):
         os.unlink(checkpoint)
     failures.check(len(entries))
-
-
-def _core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _print_report(report: "Report") -> None:

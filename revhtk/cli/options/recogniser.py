@@ -1,6 +1,6 @@
 """``--recogniser FOLDER``, which stands for the options and arguments that name its files."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -120,7 +120,7 @@ def is_from_folder(spelling: str) -> bool:
 
 
 def recogniser_command(
-    refused: Mapping[str, str] | None = None, *, without: Collection[str] = ()
+    *, without: Collection[str] = ()
 ) -> Callable[[Callable[..., Any]], RecogniserCommand]:
     """Declare a tool as `htk_command` does, with ``--recogniser``.
 
@@ -128,4 +128,4 @@ def recogniser_command(
     the tool has them and ``without`` does not name them. Its configuration is read before each
     ``-C``. Where the network is optional, transcripts take its place and bring ``-b``.
     """
-    return click.command(cls=RecogniserCommand, refused=refused or {}, without=without)
+    return click.command(cls=RecogniserCommand, refused={}, without=without)

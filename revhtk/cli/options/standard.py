@@ -251,3 +251,8 @@ def command_summary(lines: Callable[[], Iterable[str]]) -> Callable[[Function], 
     return click.option(
         "-Q", is_flag=True, is_eager=True, expose_value=False, callback=show, help=summary
     )
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -176,12 +176,13 @@ class LabelSource:
 
     def expand(self, name: str) -> Iterator[MlfEntry]:
         """The transcriptions that a command's argument names: an MLF's, or a single one."""
-        if entry := None if name.lower().endswith(".mlf") else self._search(portable(name)):
+        named_mlf = name.lower().endswith(".mlf")  # HTK reads MLFs without a filter
+        if entry := None if named_mlf else self._search(portable(name)):
             yield entry._replace(pattern=portable(name))
             return
         note_input(name, _LABELS)
-        if not is_mlf(text := read_text(name, None if _is_plain_mlf(name) else "HLABELFILTER")):
-            if name.lower().endswith(".mlf"):
+        if not is_mlf(text := read_text(name, None if named_mlf else "HLABELFILTER")):
+            if named_mlf:
                 raise RevhtkError("is not an MLF", path=name, remedy=f"begin it with {HEADER}")
             yield _label_file(portable(name), text)
         else:
@@ -256,11 +257,6 @@ def _stem(name: str) -> str:
 
 def _label_file(path: str, text: str) -> MlfEntry:
     return MlfEntry(path, text, "", path, 1, is_file=True)
-
-
-def _is_plain_mlf(name: str) -> bool:
-    """HTK reads and writes MLFs without a filter."""
-    return name.lower().endswith(".mlf")
 
 
 def _looks_like_sentences(labels: Sequence[Label]) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 from revhtk.errors import RevhtkError, warn
 from revhtk.formats.labels import textgrid
-from revhtk.formats.labels.textgrid import Interval
+from revhtk.formats.labels.intervals import Interval
 from revhtk.formats.labels.transcript import (
     NUMBER,
     ONLY_WORDS,
@@ -149,9 +149,7 @@ def _is_plain(lines: list[str], path: str, is_txt: bool, is_htk: bool) -> bool:
         return False
     widths = [len(row) for row in rows]
     if (widest := max(widths)) == 1:
-        return is_txt or (
-            len(rows) > 0 and any(" " in row[0] and row[0][-1] in ".?!" for row in rows)
-        )
+        return is_txt or (any(" " in row[0] and row[0][-1] in ".?!" for row in rows))
     if is_txt or widest > 3 or (len(rows) == 1 and not is_htk):
         return True
     if is_htk or path.lower().endswith(".rec") or 2 * widths.count(1) > len(rows) > 3:

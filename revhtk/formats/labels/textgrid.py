@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from revhtk.errors import RevhtkError, StrPath
+from revhtk.formats.labels.intervals import Interval
 
 MARK = re.compile(r'\s*+(?:File\s++type\s*+=\s*+)?"ooTextFile')
 
@@ -15,14 +15,6 @@ _TOKEN = re.compile(
 )
 _WORD_TIER = re.compile(r"(?i)(?:.*[ _-])?(?:words?|wrd|ort|ortho\w*|mots?|w[oö]rte?r?)(?:-mau)?")
 _TEXT_TIER = re.compile(r"(?i)(?:.*[ _-])?(?:transcript\w*|text|utterances?|sentences?|phrases?)")
-
-
-class Interval(NamedTuple):
-    """Some text, from ``start`` to ``end`` in seconds."""
-
-    start: float
-    end: float
-    text: str
 
 
 class _Tokens:

@@ -7,9 +7,15 @@ from dataclasses import dataclass, field
 from itertools import groupby
 
 from revhtk.errors import RevhtkError, StrPath
-from revhtk.formats.dictionary import raw_fields
 from revhtk.formats.labels.transcript import NUMBER
-from revhtk.formats.text import escape, numbered_lines, read_text, split_fields, write_text
+from revhtk.formats.text import (
+    escape,
+    numbered_lines,
+    raw_fields,
+    read_text,
+    split_fields,
+    write_text,
+)
 
 NEVER = -99.999
 """The log10 probability that stands for zero."""

@@ -20,13 +20,17 @@ def autocorrelation(frames: np.ndarray, order: int) -> np.ndarray:
     return np.stack(lags, axis=1)
 
 
+def equal_loudness(centres: np.ndarray) -> np.ndarray:
+    """PLP's weight for a band at each of ``centres``, in Hz."""
+    square = centres**2
+    return (square / (square + 1.6e5)) ** 2 * (square + 1.44e6) / (square + 9.61e6)
+
+
 def auditory_autocorrelation(
     bands: np.ndarray, centres: np.ndarray, compression: float, order: int
 ) -> np.ndarray:
     """The autocorrelation, (T, order + 1), of mel ``bands`` as they are heard (Hermansky, 1990)."""
-    square = centres**2
-    equal_loudness = (square / (square + 1.6e5)) ** 2 * (square + 1.44e6) / (square + 9.61e6)
-    loudness = (np.maximum(bands, 1) * equal_loudness) ** compression
+    loudness = (np.maximum(bands, 1) * equal_loudness(centres)) ** compression
     return np.fft.irfft(np.pad(loudness, ((0, 0), (1, 1)), "edge"))[:, : order + 1]
 
 

@@ -21,7 +21,7 @@ from revhtk.formats.mmf.transforms import (
     Transform,
 )
 from revhtk.models.adapted import AdaptedGaussians
-from revhtk.models.linear import Affine, block_slices
+from revhtk.models.linear import Affine, block_diagonal
 from revhtk.models.modelset import Mixtures, ModelSet
 from revhtk.training.adaptation.classes import class_numbers
 
@@ -132,10 +132,7 @@ def _is_sound(gaussians: AdaptedGaussians, before: Mixtures) -> bool:
 
 
 def _affine(linear: Linear) -> Affine:
-    sizes = [len(block) for block in linear.blocks]
-    matrix = np.zeros((sum(sizes), sum(sizes)))
-    for columns, block in zip(block_slices(sizes), linear.blocks, strict=True):
-        matrix[columns, columns] = block
+    matrix = block_diagonal(linear.blocks)
     return Affine(matrix, np.zeros(len(matrix)) if linear.bias is None else linear.bias)
 
 

@@ -16,18 +16,17 @@ from revhtk.runtime.parallel import run_tasks
 from revhtk.search.hypothesis import Hypothesis
 from revhtk.search.recogniser import Recogniser
 from revhtk.search.settings import SearchSettings
-from revhtk.training.baum_welch import Accumulator
+from revhtk.training.baum_welch import CHUNK, Accumulator
 from revhtk.training.editing.tree_clustering import statistics_of
 from revhtk.training.forward_backward import ForwardBackward, Pruning
 from revhtk.training.recipe.corpus import Corpus, Utterance
-from revhtk.training.recipe.lexicon import BOUNDARY, PAUSES, SHORT_PAUSE, SILENCE
+from revhtk.training.recipe.lexicon import BOUNDARY, PAUSES, SILENCE
 from revhtk.training.statistics import empty_statistics, state_occupations
 from revhtk.training.update import UpdateSettings, update_models
 
 Result = TypeVar("Result")
 
 _BEAMS = (250.0, 250.0, 1000.0)
-_CHUNK = 64  # fixed, so that the sums do not depend on the number of jobs
 
 
 class Triphone(NamedTuple):
@@ -129,7 +128,7 @@ class Trainer:
         shared: Any,
         utterances: Sequence[Utterance],
     ) -> Iterator[Result]:
-        chunks = [utterances[at : at + _CHUNK] for at in range(0, len(utterances), _CHUNK)]
+        chunks = [utterances[at : at + CHUNK] for at in range(0, len(utterances), CHUNK)]
         return run_tasks(function, (self.corpus, shared), chunks, jobs=min(self.jobs, len(chunks)))
 
 
@@ -193,6 +192,6 @@ def _add_states(
     running = np.concatenate([0 * frames[:1], frames.cumsum(axis=0)])
     for entry, word in zip(hypothesis.pronunciations, hypothesis.words, strict=True):
         for context, model in zip(triphones_of(entry.phones), word.models, strict=True):
-            if context.phone not in (SILENCE, SHORT_PAUSE):
+            if context.phone not in PAUSES:
                 edges = [model.start, *(state.stop for state in model.states)]
                 sums[context] = sums.get(context, 0) + np.diff(running[edges], axis=0)
